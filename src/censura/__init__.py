@@ -1,0 +1,1 @@
+"""Maximum-likelihood and Bayesian models for censored, correlated data."""

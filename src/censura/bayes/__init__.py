@@ -1,0 +1,1 @@
+"""PyMC distributions, priors, graphs and posterior tools."""

@@ -1,0 +1,1 @@
+"""Censored values, formulas, table reading and datasets."""

@@ -1,0 +1,1 @@
+"""Elliptical and skew distributions, with their truncated and folded forms."""

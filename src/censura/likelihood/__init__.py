@@ -1,0 +1,1 @@
+"""Maximum likelihood: EM, MCEM, SAEM and quasi-Newton steps, and their result."""

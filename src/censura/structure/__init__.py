@@ -1,0 +1,1 @@
+"""What the fitters need of a model: parameters, blocks, families and correlations."""
