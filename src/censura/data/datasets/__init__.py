@@ -1,0 +1,5 @@
+"""Real datasets from the literature on censored data."""
+
+from censura.data.datasets.loading import available, load
+
+__all__ = ["available", "load"]
