@@ -1,1 +1,78 @@
 """Maximum-likelihood and Bayesian models for censored, correlated data."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from censura.errors import (
+    AccuracyWarning,
+    BoundaryWarning,
+    CensuraWarning,
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+)
+
+if TYPE_CHECKING:
+    from censura import bayes, distributions
+    from censura.data import datasets
+    from censura.data.censored import Censored
+    from censura.data.reading import read_table
+    from censura.data.summary import describe
+    from censura.models.autoregressive import Autoregressive
+    from censura.models.base import Model
+    from censura.models.fit import Fit
+    from censura.models.measurement_error import MeasurementError
+    from censura.models.mixed import Mixed
+    from censura.models.regression import Regression
+    from censura.models.spatial import Spatial
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that the command's help appears at once.
+_MODULES = {"bayes": "bayes", "datasets": "data.datasets", "distributions": "distributions"}
+_HOMES = {
+    "Autoregressive": "models.autoregressive",
+    "Censored": "data.censored",
+    "Fit": "models.fit",
+    "MeasurementError": "models.measurement_error",
+    "Mixed": "models.mixed",
+    "Model": "models.base",
+    "Regression": "models.regression",
+    "Spatial": "models.spatial",
+    "describe": "data.summary",
+    "read_table": "data.reading",
+}
+
+__all__ = [
+    "AccuracyWarning",
+    "Autoregressive",
+    "BoundaryWarning",
+    "Censored",
+    "CensuraWarning",
+    "ConvergenceWarning",
+    "DataWarning",
+    "Fit",
+    "InputError",
+    "MeasurementError",
+    "Mixed",
+    "Model",
+    "Regression",
+    "Spatial",
+    "bayes",
+    "datasets",
+    "describe",
+    "distributions",
+    "read_table",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"censura.{_MODULES[name]}")
+    if name in _HOMES:
+        return getattr(import_module(f"censura.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'censura' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

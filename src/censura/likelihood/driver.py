@@ -1,0 +1,169 @@
+"""Run a method from start to finish."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from censura.errors import InputError
+from censura.kernels.arrays import Floats
+from censura.kernels.threads import serial_blas
+from censura.likelihood import stochastic
+from censura.likelihood.finish import Summit, accurate_objective, finish_direct, finish_em, inspect
+from censura.likelihood.monitor import Monitor
+from censura.likelihood.search import Candidate, fresh, race, search, starting_values
+from censura.structure.parameters import Values
+from censura.structure.protocol import Structure
+
+METHODS = ("auto", "em", "mcem", "saem", "direct")
+_RIVAL_MARGIN = 0.5
+
+
+def _is_count(number: Any) -> bool:
+    return isinstance(number, Integral) and not isinstance(number, bool) and int(number) > 0
+
+
+def require_count(name: str, number: Any) -> None:
+    if not _is_count(number):
+        raise InputError(f"{name}={number!r} must be a whole number, 1 or more.")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `Model.fit`, checked."""
+
+    method: str = "auto"
+    max_iter: int | None = None
+    draws: int | tuple[int, int] | None = None
+    memory_free: float | None = None
+    stop_early: bool = True
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"method={self.method!r} is unknown. Choose one of {METHODS}.")
+        if self.max_iter is not None:
+            require_count("max_iter", self.max_iter)
+        if self.draws is not None:
+            if not self.stochastic:
+                raise InputError(
+                    "draws= is for method='mcem' or 'saem'. Choose one, or leave it out."
+                )
+            growing = self.method == "mcem" and np.shape(self.draws) == (2,)
+            if not all(map(_is_count, self.draws if growing else [self.draws])):  # type: ignore[arg-type]
+                raise InputError(
+                    f"draws={self.draws!r} must be a whole number, 1 or more; for MCEM it may "
+                    "also be a pair, the first and the last sample size."
+                )
+        if self.memory_free is not None:
+            if self.method != "saem":
+                raise InputError("memory_free= is for method='saem'. Choose it, or leave it out.")
+            if not (isinstance(self.memory_free, Real) and 0 <= self.memory_free < 1):
+                raise InputError(f"memory_free={self.memory_free!r} must be a share in [0, 1).")
+
+    @property
+    def stochastic(self) -> bool:
+        return self.method in ("mcem", "saem")
+
+
+class Outcome(NamedTuple):
+    """The numbers of a finished fit."""
+
+    summit: Summit
+    loglik: float
+    loglik_error: float
+    converged: bool
+    steps: list[tuple[str, float, Floats]]
+
+
+def _deterministic(
+    structure: Structure, settings: Settings, start: Values | None, monitor: Monitor
+) -> tuple[Summit, tuple[float, float]]:
+    monitor.stage("starts")
+    if start is None and settings.max_iter is None:
+        field = search(structure, settings.method, monitor)
+    else:
+        # The user's limit counts every step, so none is spent on a search.
+        start = start or starting_values(structure, settings.method, monitor)[0]
+        limited = settings.max_iter is not None
+        field = (
+            [fresh(structure, start)]
+            if limited
+            else race(structure, [start], settings.method, monitor)
+        )
+    finish = finish_em if settings.method == "em" else finish_direct
+    results = []
+    # The search's cheap rules cannot rank close rivals.
+    for candidate in field[:1] + [
+        c for c in field[1:3] if c.loglik > field[0].loglik - _RIVAL_MARGIN
+    ]:
+        if results and _same_hill(results[0][0], candidate):
+            continue
+        monitor.steps = list(candidate.path)
+        summit = finish(structure, candidate, settings.max_iter or 1000, monitor)
+        loglik = structure.loglik(structure.parameters.constrain(summit.free))
+        results.append((summit, loglik, monitor.steps))
+    summit, loglik, monitor.steps = max(
+        results, key=lambda result: np.nan_to_num(result[1][0], nan=-np.inf)
+    )
+    return summit, loglik
+
+
+def _same_hill(summit: Summit, candidate: Candidate) -> bool:
+    gap = candidate.free - summit.free
+    return bool(gap @ summit.information @ gap < 2 * _RIVAL_MARGIN)
+
+
+def _stochastic(
+    structure: Structure,
+    settings: Settings,
+    start: Values | None,
+    rng: np.random.Generator,
+    monitor: Monitor,
+) -> tuple[Summit, tuple[float, float]]:
+    monitor.stage("starts")
+    if start is None:
+        starts = starting_values(structure, "em", monitor)
+        if structure.family.skew:
+            # A chain stays on the hill where it starts, and skew likelihoods have several.
+            start = structure.parameters.constrain(race(structure, starts, "em", monitor)[0].free)
+        else:
+            start = max(
+                starts, key=lambda values: structure.likelihood(values).pointwise(values).sum()
+            )
+    free, draws, early = (
+        structure.parameters.unconstrain(start),
+        settings.draws,
+        settings.stop_early,
+    )
+    if settings.method == "mcem":
+        first, last = np.broadcast_to(draws or (32, 1000), 2)
+        free = stochastic.mcem(
+            structure, free, (first, last), settings.max_iter or 500, early, rng, monitor
+        )
+    else:
+        share = 0.25 if settings.memory_free is None else settings.memory_free
+        count = int(draws or 32)  # type: ignore[arg-type]
+        free = stochastic.saem(
+            structure, free, count, settings.max_iter or 400, share, early, rng, monitor
+        )
+    summit = inspect(accurate_objective(structure, free), free)
+    return summit, structure.loglik(structure.parameters.constrain(free))
+
+
+def maximize(
+    structure: Structure,
+    settings: Settings,
+    start: Values | None,
+    rng: np.random.Generator,
+    progress: bool | None = False,
+) -> Outcome:
+    """Maximise the likelihood. Every method is judged by the gain that a Newton step predicts."""
+    with serial_blas(), np.errstate(all="ignore"), Monitor(progress) as monitor:
+        if settings.stochastic:
+            summit, loglik = _stochastic(structure, settings, start, rng, monitor)
+        else:
+            summit, loglik = _deterministic(structure, settings, start, monitor)
+    allowed = 0.1 if settings.stochastic else 0.01
+    converged = bool(summit.shortfall < allowed and np.isfinite(loglik[0]))
+    return Outcome(summit, *loglik, converged, monitor.steps)

@@ -1,0 +1,91 @@
+"""Covariance matrices of the estimates: observed, empirical, sandwich and Louis's."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from censura.errors import InputError
+from censura.kernels.arrays import Floats
+from censura.likelihood.objective import curvature, jacobian, objective
+from censura.structure.parameters import ParameterSpace
+from censura.structure.protocol import SEARCH_TOLERANCE, CompleteLikelihood, Structure
+
+KINDS = ("observed", "empirical", "sandwich", "louis")
+_FLAT = 1e-5
+
+
+def check_kind(kind: str) -> str:
+    if kind not in KINDS:
+        raise InputError(f"cov_type={kind!r} is unknown. Choose one of {KINDS}.")
+    return kind
+
+
+def _scores(space: ParameterSpace, likelihood: CompleteLikelihood, free: Floats) -> Floats:
+    def pointwise(x: Floats) -> Floats:
+        return likelihood.pointwise(space.constrain(x))
+
+    return jacobian(pointwise, free, 1e-6, pointwise(free))
+
+
+def empirical_information(structure: Structure, free: Floats) -> Floats:
+    """The sum of the blocks' squared scores."""
+    space = structure.parameters
+    scores = _scores(space, structure.likelihood(space.constrain(free), SEARCH_TOLERANCE), free)
+    if len(scores) <= space.size:
+        raise InputError(
+            f"Empirical and sandwich errors need more independent blocks ({len(scores)}) than "
+            f"parameters ({space.size}). Use the observed information."
+        )
+    scores -= scores.mean(axis=0)
+    return scores.T @ scores
+
+
+def keeping_edges(
+    space: ParameterSpace, edges: Iterable[str], squares: Floats, observed: Floats
+) -> Floats:
+    """Scores vanish at a turning point, so a parameter on its boundary keeps its curvature."""
+    held = np.zeros(space.size, dtype=bool)
+    for name in edges:
+        held[space.places[name]] = True
+    values, vectors = np.linalg.eigh((observed - squares) * np.outer(held, held))
+    return squares + (vectors * np.maximum(values, 0)) @ vectors.T
+
+
+def louis_information(structure: Structure, free: Floats, rng: np.random.Generator) -> Floats:
+    """The complete data's mean information, less the variance of their score, over draws."""
+    space = structure.parameters
+    count = int(np.clip(20_000 // structure.n_blocks, 400, 2000))
+    complete = structure.complete_likelihood(space.constrain(free), count, rng)
+    function = objective(space, complete)
+    scores = _scores(space, complete, free)
+    scores -= scores.mean(axis=0)
+    flat = scores.reshape(-1, space.size)
+    return curvature(function, free, function(free)[1]) - flat.T @ flat / (len(scores) - 1)
+
+
+def invert(information: Floats) -> tuple[Floats, Floats]:
+    """The inverse within the directions that curve down, and the other directions as columns."""
+    roots, vectors = np.linalg.eigh(information)
+    curved = roots > _FLAT
+    return (vectors[:, curved] / roots[curved]) @ vectors[:, curved].T, vectors[:, ~curved]
+
+
+def reported_covariance(
+    space: ParameterSpace, free: Floats, information: Floats, meat: Floats | None = None
+) -> Floats:
+    """The delta method, from the free vector to the flat estimates.
+
+    An estimate gets NaN if the likelihood is flat along it, or if it is pinned on its boundary.
+    """
+    covariance, flat = invert(information)
+    if meat is not None:
+        covariance = covariance @ meat @ covariance
+    slopes = jacobian(space.reported, free, 1e-6, space.reported(free))
+    lengths = np.linalg.norm(slopes, axis=1)
+    undefined = np.linalg.norm(slopes @ flat, axis=1) > 0.05 * lengths
+    values = space.constrain(free)
+    for name in space.at_boundary(values):
+        undefined[space.places[name]] |= space.members[name].pinned(values)
+    covariance = slopes @ covariance @ slopes.T
+    covariance[undefined], covariance[:, undefined] = np.nan, np.nan
+    return 0.5 * (covariance + covariance.T)

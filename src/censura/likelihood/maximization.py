@@ -1,0 +1,61 @@
+"""The M-step that EM, MCEM and SAEM share."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from censura.kernels.arrays import Floats, Integers
+from censura.likelihood.ascent import Function, ascend
+from censura.likelihood.objective import curvature, objective, restricted, safe_inverse
+from censura.structure.protocol import Likelihood, Structure
+
+
+class _Climber:
+    """Maximises a series of similar functions in some coordinates, keeping their curvature."""
+
+    def __init__(self, moving: Integers, max_steps: int) -> None:
+        self.moving, self.max_steps = moving, max_steps
+        self.inverse: Floats | None = None
+
+    def __call__(self, function: Function, free: Floats) -> Floats:
+        part, x = restricted(function, free, self.moving), free[self.moving]
+        if self.inverse is None:
+            self.inverse = safe_inverse(curvature(part, x, part(x)[1]))
+        reached = ascend(part, x, self.inverse, 1e-7, self.max_steps, patience=1)
+        self.inverse = reached.inverse if reached.converged or (reached.x != x).any() else None
+        moved = free.copy()
+        moved[self.moving] = reached.x
+        return moved
+
+
+class MStep:
+    """Maximises Q with nu held, in closed form if the model has one.
+
+    Then, as in ECME, it raises the likelihood itself in nu, for which Q would be very slow.
+    """
+
+    def __init__(self, structure: Structure, max_steps: int) -> None:
+        self.structure, space = structure, structure.parameters
+        everything = np.arange(space.size)
+        self._nu = everything[space.places.get("nu", slice(0))]
+        self._climb_q = _Climber(np.setdiff1d(everything, self._nu), max_steps)
+        self._climb_nu = _Climber(self._nu, 1)
+
+    def __call__(self, statistics: Any, free: Floats, likelihood: Likelihood | None) -> Floats:
+        """The next free vector. `likelihood` is needed only if nu is estimated."""
+        structure, space = self.structure, self.structure.parameters
+        values = structure.closed_form_step(statistics, space.constrain(free))
+        if values is None:
+            expected = objective(space, partial(structure.expected_loglik, statistics))
+            moved = self._climb_q(expected, free)
+        else:
+            moved = space.unconstrain(values)
+            moved[self._nu] = free[self._nu]
+        if self.estimates_nu and likelihood is not None:
+            moved = self._climb_nu(objective(space, likelihood), moved)
+        return moved
+
+    @property
+    def estimates_nu(self) -> bool:
+        return len(self._nu) > 0

@@ -1,0 +1,62 @@
+"""The history of a fit, and its progress bar."""
+
+import sys
+import time
+from types import TracebackType
+from typing import Any, Self
+
+from censura.kernels.arrays import Floats
+
+_QUIET_SECONDS = 1.5
+
+
+class Monitor:
+    """Records each step. Unless told otherwise, it shows a bar on a terminal once a fit is long."""
+
+    def __init__(self, progress: bool | None = False) -> None:
+        self.steps: list[tuple[str, float, Floats]] = []
+        self._stage = ""
+        watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+        wait = 0.0 if progress else _QUIET_SECONDS if progress is None and watched else float("inf")
+        self._due = time.monotonic() + wait
+        self._bar: Any = None
+        self._state: dict[str, Any] = {"total": None, "completed": 0}
+
+    def stage(self, name: str, total: int | None = None) -> None:
+        self._stage, self._state = name, {"total": total, "completed": 0}
+
+    def record(self, free: Floats, loglik: float) -> None:
+        self.steps.append((self._stage, loglik, free))
+        self.tick(free, loglik)
+
+    def tick(self, free: Floats, loglik: float) -> None:
+        """Advance the bar, for a step that does not belong in the history."""
+        self._state["completed"] += 1
+        if time.monotonic() < self._due:
+            return
+        if self._bar is None:
+            self._bar = _start_bar()
+        text = self._stage + (f"  log-likelihood {loglik:.3f}" if loglik == loglik else "")
+        task = self._bar.tasks[0]
+        task.total = self._state["total"]
+        self._bar.update(task.id, description=text, completed=self._state["completed"])
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+
+def _start_bar() -> Any:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
+    bar = Progress(*columns, console=Console(stderr=True))
+    bar.add_task("", total=None)
+    bar.start()
+    return bar

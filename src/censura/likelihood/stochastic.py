@@ -1,0 +1,115 @@
+"""Monte Carlo EM and stochastic-approximation EM: EM's M-step on statistics from draws."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from censura.kernels.arrays import Floats
+from censura.likelihood.finish import accurate_objective, inspect
+from censura.likelihood.maximization import MStep
+from censura.likelihood.monitor import Monitor
+from censura.likelihood.objective import safe_inverse
+from censura.structure.protocol import Structure
+
+CLOSE_ENOUGH = 0.02
+"""They stop once a Newton step would gain less than this, which allows for their noise."""
+_REPLAN_EVERY = 10
+
+
+class _Chain:
+    """The parameters as they move."""
+
+    def __init__(
+        self, structure: Structure, free: Floats, rng: np.random.Generator, monitor: Monitor
+    ) -> None:
+        self.structure, self.free, self.rng, self.monitor = structure, free, rng, monitor
+        self.maximize = MStep(structure, max_steps=1)
+        self.path: list[Floats] = []
+        self._likelihood: Any = None
+
+    def sample(self, draws: int) -> Any:
+        values = self.structure.parameters.constrain(self.free)
+        if self.maximize.estimates_nu and len(self.path) % _REPLAN_EVERY == 0:
+            self._likelihood = self.structure.likelihood(values, 0.03)
+        return self.structure.sampled_statistics(values, draws, self.rng)
+
+    def move(self, statistics: Any) -> None:
+        self.free = self.maximize(statistics, self.free, self._likelihood)
+        self.path.append(self.free)
+        self.monitor.record(self.free, math.nan)
+
+    def average(self, count: int) -> Floats:
+        """The mean of the last iterates, taken where the free vector's turning points are undone."""
+        space = self.structure.parameters
+        return np.mean([space.unconstrain(space.constrain(x)) for x in self.path[-count:]], axis=0)
+
+
+class _Gauge:
+    """Predicts the log-likelihood left to gain, reusing the curvature while the point is near."""
+
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+        self.anchor: Floats | None = None
+
+    def __call__(self, free: Floats) -> float:
+        if self.anchor is None or np.abs(free - self.anchor).max() > 0.1:
+            self.anchor, self.function = free, accurate_objective(self.structure, free)
+            self.inverse = safe_inverse(inspect(self.function, free).information)
+        gradient = self.function(free)[1]
+        return float(0.5 * gradient @ self.inverse @ gradient)
+
+
+def mcem(
+    structure: Structure,
+    free: Floats,
+    draws: tuple[int, int],
+    max_iter: int,
+    early: bool,
+    rng: np.random.Generator,
+    monitor: Monitor,
+) -> Floats:
+    """The sample grows geometrically between the two `draws`; the estimate averages iterates."""
+    chain, gauge = _Chain(structure, free, rng, monitor), _Gauge(structure)
+    monitor.stage("mcem", max_iter)
+    sizes = np.geomspace(*draws, max_iter).round().astype(int)
+    for done, size in enumerate(sizes, start=1):
+        chain.move(chain.sample(int(size)))
+        if early and done % 25 == 0 and gauge(chain.average(done // 4)) < CLOSE_ENOUGH / 4:
+            break
+    return chain.average(max(done // 4, 1))
+
+
+def saem(
+    structure: Structure,
+    free: Floats,
+    draws: int,
+    max_iter: int,
+    memory_free: float,
+    early: bool,
+    rng: np.random.Generator,
+    monitor: Monitor,
+) -> Floats:
+    """After the memory-free share of iterations, statistics are averaged with steps 1 / k.
+
+    Those steps all but freeze a slow EM. So with `early`, a memory-free phase that is still
+    drifting goes on, up to eight times its length.
+    """
+    chain, gauge = _Chain(structure, free, rng, monitor), _Gauge(structure)
+    burn_in = round(memory_free * max_iter)
+    monitor.stage("saem", max_iter)
+    for _ in range(8 if early and burn_in else 1):
+        for _ in range(burn_in):
+            chain.move(chain.sample(draws))
+        if early and burn_in and gauge(chain.average(-(-burn_in // 2))) < CLOSE_ENOUGH:
+            break
+    if burn_in:
+        chain.free = chain.average(-(-burn_in // 2))
+    # The averaged start is worth more than one noisy step, so it counts as ten.
+    statistics = chain.sample(10 * draws)
+    for done in range(1, max_iter - burn_in + 1):
+        statistics = statistics.blend(chain.sample(draws), 1 / (done + 10))
+        chain.move(statistics)
+        if early and done % 50 == 0 and gauge(chain.free) < CLOSE_ENOUGH / 2:
+            break
+    return chain.free

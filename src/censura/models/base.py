@@ -1,0 +1,137 @@
+"""What the five public models share."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from censura.data.formula import Responses
+from censura.errors import DataWarning, InputError
+from censura.kernels.arrays import Floats
+from censura.kernels.threads import serial_blas
+from censura.likelihood.driver import Settings, maximize
+from censura.likelihood.information import check_kind
+from censura.models import storage
+from censura.models.fit import Fit
+from censura.models.posterior import PosteriorMethods
+from censura.models.presentation import ModelPresentation
+from censura.models.tables import Seed, generator
+from censura.structure.protocol import Structure
+
+
+class Model(PosteriorMethods, ModelPresentation):
+    """A model bound to its data. Build one of the five subclasses, then `fit` or `sample` it.
+
+    Attributes
+    ----------
+    formula : str
+    family : str
+    data : DataFrame
+        The columns that the model reads.
+    """
+
+    _fit_class: ClassVar[type[Fit]] = Fit
+
+    def __init__(
+        self,
+        formula: str,
+        frame: pd.DataFrame,
+        options: dict[str, Any],
+        responses: Responses,
+        structure: Structure,
+        columns: Iterable[str | None],
+    ) -> None:
+        """`options` are the keyword arguments that would build the same model again."""
+        used = dict.fromkeys(name for name in (*responses.columns, *columns) if name is not None)
+        self.formula, self.family = formula, structure.family.name
+        self.data = frame[list(used)].copy(deep=int(pd.__version__.partition(".")[0]) < 3)
+        self._options, self._responses, self._structure = options, responses, structure
+        if structure.n_cells < structure.parameters.size:
+            raise InputError(
+                f"The model has {structure.parameters.size} parameters, but the data have only "
+                f"{structure.n_cells} values. Simplify the model, or add rows."
+            )
+
+    @property
+    def responses(self) -> list[str]:
+        """The names of the responses, as results label them."""
+        return list(self._responses.names)
+
+    def fit(
+        self,
+        method: str = "auto",
+        *,
+        seed: Seed = 0,
+        progress: bool | None = None,
+        start: Mapping[str, Any] | None = None,
+        cov_type: str | None = None,
+        max_iter: int | None = None,
+        draws: int | tuple[int, int] | None = None,
+        memory_free: float | None = None,
+        stop_early: bool = True,
+    ) -> Any:
+        """Maximise the likelihood.
+
+        Parameters
+        ----------
+        method : {"auto", "em", "mcem", "saem", "direct"}
+            ``"auto"`` combines EM and quasi-Newton steps. The others return their own estimates.
+        seed : int or Generator
+            Seeds MCEM, SAEM and Louis's standard errors. The other methods draw nothing.
+        progress : bool, optional
+            By default a bar appears on a terminal once a fit has taken a while.
+        start : dict, optional
+            Estimates to start from, in place of the model's own starts.
+        cov_type : {"observed", "empirical", "sandwich", "louis"}, optional
+            The source of the standard errors; by default the observed information.
+        max_iter : int, optional
+            A limit on the iterations, which then run from one start.
+        draws : int or (int, int), optional
+            Draws per iteration of MCEM or SAEM. For MCEM, a pair is the first and last number.
+        memory_free : float, optional
+            The share of SAEM's iterations that keep no memory; by default 0.25.
+        stop_early : bool
+            Whether MCEM and SAEM stop once they are within their noise of the maximum.
+
+        Returns
+        -------
+        Fit
+        """
+        settings = Settings(method, max_iter, draws, memory_free, stop_early)
+        cov_type, rng = check_kind(cov_type or "observed"), generator(seed)
+        values = None if start is None else self._structure.parameters.values(start)
+        outcome = maximize(self._structure, settings, values, rng, progress)
+        fit = self._fit_class(self, outcome, method, cov_type, int(rng.integers(1 << 62)))
+        fit._warn()
+        return fit
+
+    def loglik(self, estimates: Mapping[str, Any]) -> float:
+        """The log-likelihood of the transformed response at a dict like `fit.estimates`."""
+        with serial_blas():
+            return self._structure.loglik(self._structure.parameters.values(estimates))[0]
+
+    def simulate(self, estimates: Mapping[str, Any], seed: Seed = None) -> pd.DataFrame:
+        """Draw uncensored responses for the rows of the data, on the modelled scale."""
+        values = self._structure.parameters.values(estimates)
+        return self._by_row(self._structure.simulate(values, generator(seed)))
+
+    def _by_row(self, cells: Floats) -> pd.DataFrame:
+        return pd.DataFrame(np.asarray(cells), self.data.index, self.responses)
+
+    def _block_index(self) -> pd.Index:
+        """Labels for `Structure.weights`."""
+        return self.data.index
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        recipe = {"formula": self.formula, "data": self.data, "options": self._options}
+        return _restore, (type(self), storage.stamped(recipe))
+
+
+def _restore(kind: type, stored: dict[str, Any]) -> Model:
+    """Pickles name this function, so it must stay here."""
+    recipe = storage.current(stored)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        return kind(recipe["formula"], recipe["data"], **recipe["options"])  # type: ignore[no-any-return]

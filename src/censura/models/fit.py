@@ -1,0 +1,107 @@
+"""A fitted model: its estimates, and what it says about the data."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from censura.errors import InputError
+from censura.kernels.threads import serial_blas
+from censura.likelihood.driver import Outcome, require_count
+from censura.likelihood.result import Estimation
+from censura.models import imputation, storage
+from censura.models.presentation import FitPresentation
+from censura.models.tables import Seed, generator, statistics_table, to_original
+
+if TYPE_CHECKING:
+    from censura.models.base import Model
+
+
+class Fit(Estimation, FitPresentation):
+    """The result of `Model.fit`. Each model adds `predict` and methods of its own. It pickles.
+
+    Attributes
+    ----------
+    model : Model
+    """
+
+    _whitened_by_default: ClassVar[bool] = True
+
+    def __init__(
+        self, model: Model, outcome: Outcome, method: str, cov_type: str, seed: int
+    ) -> None:
+        super().__init__(model._structure, outcome, method, cov_type, seed)
+        self.model = model
+
+    def impute(
+        self, draws: int | None = None, *, seed: Seed = 0, original_scale: bool = False
+    ) -> pd.DataFrame:
+        """Fill in the censored and missing cells, given all the data.
+
+        Parameters
+        ----------
+        draws : int, optional
+            The number of completed tables to draw, for multiple imputation. Each uses its own
+            draw of the parameters from their approximate sampling law.
+        original_scale : bool
+            Undo `log`, `log10` and `sqrt`. Means and sds are then averages over draws.
+
+        Returns
+        -------
+        DataFrame
+            Without `draws`, each cell's conditional `mean` and `sd`; an observed cell keeps its
+            value. With `draws`, one column a response, indexed by draw and row.
+        """
+        rng, responses, index = generator(seed), self.model._responses, self.model.data.index
+        with serial_blas():
+            if draws is None:
+                if original_scale and any(transform.name for transform in responses.transforms):
+                    mean, sd = imputation.original_moments(
+                        self._structure, self._values, responses, rng
+                    )
+                else:
+                    mean, sd = self._structure.conditional_moments(self._values)
+                return statistics_table({"mean": mean, "sd": sd}, index, responses.names)
+            require_count("draws", draws)
+            cells = imputation.multiple(self._structure, self._summit, draws, rng)
+        tables = map(self.model._by_row, to_original(cells, responses) if original_scale else cells)
+        return pd.concat(dict(enumerate(tables)), names=["draw"])
+
+    def residuals(self, kind: str | None = None, *, seed: Seed = 0) -> pd.DataFrame:
+        """Randomised quantile residuals: standard normal under the model, NaN where missing.
+
+        Parameters
+        ----------
+        kind : {"marginal", "whitened"}, optional
+            Marginal residuals judge each cell alone, and are the default for `Regression` and
+            `MeasurementError`. Whitened ones judge it given the earlier cells of its block, so
+            they are independent too.
+        """
+        if kind not in (None, "marginal", "whitened"):
+            raise InputError(f"kind={kind!r} is unknown. Choose 'marginal' or 'whitened'.")
+        whitened = self._whitened_by_default if kind is None else kind == "whitened"
+        with serial_blas():
+            scores = self._structure.residuals(self._values, whitened, generator(seed))
+        return self.model._by_row(scores)
+
+    @property
+    def fittedvalues(self) -> pd.DataFrame:
+        """The mean of each response cell, given its predictors alone."""
+        return self.model._by_row(self._structure.fitted(self._values))
+
+    @cached_property
+    def weights(self) -> pd.Series:
+        """E[u | data] for each block. A t family gives an outlier a weight well below one."""
+        weights = self._structure.weights(self._values)
+        return pd.Series(np.asarray(weights), self.model._block_index(), name="weight")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return storage.stamped({"model": self.model, **self._record()})
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        record = storage.current(stored)
+        self.model = record.pop("model")
+        self._restore(self.model._structure, record)

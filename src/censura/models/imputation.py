@@ -1,0 +1,43 @@
+"""Imputations that need more than a model's conditional moments."""
+
+import numpy as np
+
+from censura.data.formula import Responses
+from censura.kernels.arrays import Floats
+from censura.likelihood.finish import Summit
+from censura.likelihood.information import invert
+from censura.models.tables import to_original
+from censura.structure.parameters import Values
+from censura.structure.protocol import Structure
+from censura.structure.unseen import NUMBERS_AT_ONCE
+
+
+def multiple(structure: Structure, summit: Summit, count: int, rng: np.random.Generator) -> Floats:
+    """(count, rows, responses), each under parameters from the normal approximation."""
+    roots, vectors = np.linalg.eigh(invert(summit.information)[0])
+    # Along a nearly flat direction the approximation would stray to absurd values.
+    factor = vectors * np.sqrt(np.clip(roots, 0, 1))
+    points = summit.free + rng.standard_normal((count, len(roots))) @ factor.T
+    space = structure.parameters
+    return np.array([structure.conditional_draws(space.constrain(x), 1, rng)[0] for x in points])
+
+
+def original_moments(
+    structure: Structure, values: Values, responses: Responses, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Each cell's conditional mean and sd on the measured scale, from draws."""
+    cells = responses.values
+    batch = int(np.clip(NUMBERS_AT_ONCE // cells.lower.size, 16, 4096))
+    batches = -(-256 // batch)
+    anchor, first, second = None, np.zeros(cells.shape), np.zeros(cells.shape)
+    for _ in range(batches):
+        draws = to_original(structure.conditional_draws(values, batch, rng), responses)
+        anchor = draws[0] if anchor is None else anchor
+        first += (draws - anchor).mean(axis=0) / batches
+        second += ((draws - anchor) ** 2).mean(axis=0) / batches
+    mean, sd = anchor + first, np.sqrt(np.maximum(second - first**2, 0))
+    if structure.family.heavy:
+        logged = [transform.name in ("log", "log10") for transform in responses.transforms]
+        endless = np.isinf(cells.upper) & logged
+        mean[endless] = sd[endless] = np.inf
+    return mean, sd

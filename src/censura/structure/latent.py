@@ -1,0 +1,62 @@
+"""Variables that each block has but never shows: random effects, or a true value."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from censura.kernels.arrays import Floats
+from censura.structure.block_structure import BlockStructure
+from censura.structure.families import selection_mean
+from censura.structure.mixtures import Mixture
+from censura.structure.parameters import Values
+
+
+class Latent(NamedTuple):
+    """A vector b for each block, whose cells are ``loadings @ b`` plus independent errors."""
+
+    mean: Floats
+    scale: Floats
+    loadings: Floats
+    """(response cells, len(b)), in the order of the user's table."""
+
+
+def _joint(structure: BlockStructure, values: Values, latent: Latent) -> tuple[Floats, Floats]:
+    """The location of b, and its scale with each cell of `layout.blocks`, (cells, len(b))."""
+    layout = structure.layout
+    cross = np.empty((len(layout.blocks.lower), len(latent.mean)))
+    cross[layout.place] = latent.loadings @ latent.scale
+    if not structure.family.skew:
+        return latent.mean, cross
+    cross[layout.blocks.start[1:] - 1] = values["Delta"]
+    return latent.mean - selection_mean(values) * values["Delta"], cross
+
+
+def latent_mixtures(structure: BlockStructure, values: Values, latent: Latent) -> Iterator[Mixture]:
+    """The law of each block's b given its data."""
+    loc, cross = _joint(structure, values, latent)
+    start = structure.layout.blocks.start
+    histories = structure.unseen(values).histories(np.arange(structure.n_blocks), 1000)
+    for block, history in enumerate(histories):
+        yield history.predict(loc, np.diag(latent.scale), cross[start[block] : start[block + 1]].T)
+
+
+def draw_latent(
+    structure: BlockStructure, values: Values, latent: Latent, rng: np.random.Generator
+) -> Floats:
+    """One joint draw of every block's b given the data, (blocks, len(b))."""
+    loc, cross = _joint(structure, values, latent)
+    unseen, algebra = structure.unseen(values), structure.algebra
+    first, nu = structure.layout.blocks.start[:-1], unseen.law.nu
+    whitener = algebra.cholesky(unseen.law.scale, inverted=True)
+    white = algebra.multiply(whitener, unseen.draws(1, rng)[0][:, 0] - unseen.law.loc)
+    slopes = np.column_stack([algebra.multiply(whitener, column) for column in cross.T])
+    explained = np.add.reduceat(slopes[:, :, None] * slopes[:, None, :], first)
+    roots, vectors = np.linalg.eigh(latent.scale - explained)
+    noise = np.sqrt(np.maximum(roots, 0)) * rng.standard_normal(roots.shape)
+    if not math.isinf(nu):
+        rate = nu + np.add.reduceat(white**2, first)
+        noise *= np.sqrt(rate / rng.chisquare(nu + algebra.sizes))[:, None]
+    mean = loc + np.add.reduceat(slopes * white[:, None], first)
+    return mean + np.einsum("bij,bj->bi", vectors, noise)
