@@ -40,7 +40,7 @@ class _Chain:
         self.monitor.record(self.free, math.nan)
 
     def average(self, count: int) -> Floats:
-        """The mean of the last iterates, taken where the free vector's turning points are undone."""
+        """The mean of the last iterates, with the free vector's turning points undone."""
         space = self.structure.parameters
         return np.mean([space.unconstrain(space.constrain(x)) for x in self.path[-count:]], axis=0)
 

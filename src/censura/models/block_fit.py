@@ -1,14 +1,19 @@
-"""What the fits of models with independent blocks share."""
+"""What the fits of models with elliptical blocks share."""
+
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from censura.errors import InputError
+from censura.likelihood.driver import require_count
 from censura.likelihood.result import critical_value
 from censura.models.fit import Fit
-from censura.models.tables import statistics_table
+from censura.models.tables import Seed, generator, statistics_table
 from censura.structure.block_structure import BlockStructure
-from censura.structure.latent import Latent, latent_mixtures
+from censura.structure.mixtures import Mixture
+from censura.structure.variogram import Pairs, bin_means, semivariances
 
 
 class BlockFit(Fit):
@@ -43,18 +48,27 @@ class BlockFit(Fit):
         table = pd.DataFrame(rows, self.model._block_index(), ["cells", "distance", "p_value"])
         return table.assign(weight=self.weights.to_numpy())
 
-    def _latent_table(self, latent: Latent, names: list[str], alpha: float) -> pd.DataFrame:
-        critical_value(alpha)
-        summaries = [
-            (
-                law.mean(),
-                np.sqrt(law.variance),
-                law.quantile(alpha / 2),
-                law.quantile(1 - alpha / 2),
-            )
-            for law in latent_mixtures(self._structure, self._values, latent)
-        ]
-        columns = dict(
-            zip(("mean", "sd", "lower", "upper"), np.swapaxes(summaries, 0, 1), strict=True)
-        )
-        return statistics_table(columns, self.model._block_index(), names, "effect")
+
+def latent_table(
+    laws: Iterable[Mixture], index: pd.Index, names: Sequence[str], alpha: float
+) -> pd.DataFrame:
+    """The mean, sd and interval of each block's hidden variables."""
+    critical_value(alpha)
+    rows = [(x.mean(), x.sd(), x.quantile(alpha / 2), x.quantile(1 - alpha / 2)) for x in laws]
+    columns = dict(zip(("mean", "sd", "lower", "upper"), np.swapaxes(rows, 0, 1), strict=True))
+    return statistics_table(columns, index, names, "effect")
+
+
+def variogram_table(fit: Fit, pairs: Pairs, bins: int, seed: Seed) -> pd.DataFrame:
+    """The binned semivariances of the pairs in which neither response is missing."""
+    require_count("bins", bins)
+    structure = fit._structure
+    assert isinstance(structure, BlockStructure)
+    present = ~structure.response.is_missing[:, 0]
+    pairs = pairs.only(present[pairs.left] & present[pairs.right])
+    if not len(pairs.left):
+        raise InputError("There are no pairs of values within reach to make a variogram of.")
+    amounts = semivariances(structure, fit._values, pairs, generator(seed))
+    counts, *means = bin_means(pairs.distance, bins, *amounts)
+    table = dict(zip(("distance", "semivariance", "model"), means, strict=True))
+    return pd.DataFrame(table | {"pairs": counts})

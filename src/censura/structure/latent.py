@@ -33,13 +33,24 @@ def _joint(structure: BlockStructure, values: Values, latent: Latent) -> tuple[F
     return latent.mean - selection_mean(values) * values["Delta"], cross
 
 
-def latent_mixtures(structure: BlockStructure, values: Values, latent: Latent) -> Iterator[Mixture]:
-    """The law of each block's b given its data."""
+def latent_mixtures(
+    structure: BlockStructure,
+    values: Values,
+    latent: Latent,
+    readings: tuple[Floats, Floats, Floats] | None = None,
+) -> Iterator[Mixture]:
+    """The law of each block's b given its data.
+
+    With `readings` (a, B, w), that of ``a + B b`` plus new errors of variance w.
+    """
+    offset, matrix, noise = readings or (0.0, np.eye(len(latent.mean)), 0.0)
     loc, cross = _joint(structure, values, latent)
+    loc, cross = offset + matrix @ loc, matrix @ cross.T
+    variance = np.diag(matrix @ latent.scale @ matrix.T) + noise
     start = structure.layout.blocks.start
     histories = structure.unseen(values).histories(np.arange(structure.n_blocks), 1000)
     for block, history in enumerate(histories):
-        yield history.predict(loc, np.diag(latent.scale), cross[start[block] : start[block + 1]].T)
+        yield history.predict(loc, variance, cross[:, start[block] : start[block + 1]])
 
 
 def draw_latent(

@@ -25,6 +25,12 @@ class Grouping(NamedTuple):
     """The flat response cell at each place, unless they are in order already."""
 
 
+def by_rows(response: Censored) -> Grouping:
+    """Each row is a block, and all share one matrix."""
+    rows, dim = response.shape
+    return Grouping(np.full(rows, dim), np.zeros(rows, dtype=np.int64), np.array([dim]))
+
+
 class Layout(NamedTuple):
     blocks: Blocks
     """With the selection cells."""

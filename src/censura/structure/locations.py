@@ -44,7 +44,7 @@ class Intercepts(Parameter):
     slopes: Coefficients
     pivot: float
 
-    named = True
+    named = late = True
 
     def constrain(self, free: Tensor, values: Values) -> Tensor:
         return self.centre + free * self.unit - values[self.slopes.key] * self.pivot

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg, special
 
 from censura.kernels.arrays import Floats, Integers
+from censura.structure.protocol import Predictive
 
 
 class Mixture(NamedTuple):
@@ -22,6 +23,9 @@ class Mixture(NamedTuple):
 
     def mean(self) -> Floats:
         return self.means @ self.shares
+
+    def sd(self) -> Floats:
+        return np.sqrt(self.variance)
 
     def exceedance(self, threshold: Floats) -> Floats:
         return special.ndtr((self.means - threshold[:, None]) / self.sds) @ self.shares
@@ -97,9 +101,9 @@ class Mixtures:
     """Implements `Predictive` for rows that come in pieces, built afresh to bound the memory."""
 
     rows: int
-    pieces: Callable[[], Iterable[tuple[Integers, Mixture]]]
+    pieces: Callable[[], Iterable[tuple[Integers, Predictive]]]
 
-    def _gather(self, summary: Callable[[Integers, Mixture], Floats]) -> Floats:
+    def _gather(self, summary: Callable[[Integers, Predictive], Floats]) -> Floats:
         out = np.empty(self.rows)
         for rows, mixture in self.pieces():
             out[rows] = summary(rows, mixture)
@@ -109,7 +113,7 @@ class Mixtures:
         return self._gather(lambda _, mixture: mixture.mean())
 
     def sd(self) -> Floats:
-        return self._gather(lambda _, mixture: np.sqrt(mixture.variance))
+        return self._gather(lambda _, mixture: mixture.sd())
 
     def quantile(self, level: float) -> Floats:
         return self._gather(lambda _, mixture: mixture.quantile(level))

@@ -63,6 +63,8 @@ class Parameter(ABC):
 
     named = False
     """Whether a lone entry keeps its label."""
+    late = False
+    """Whether its constraint reads parameters that follow it in the tables."""
 
     def positive(self) -> Floats:
         """A mask of the entries that cannot be negative; their intervals use the log scale."""
@@ -135,6 +137,7 @@ class ParameterSpace:
         ends = np.cumsum([0, *(parameter.size for parameter in parameters)]).tolist()
         self.places = dict(zip(self.members, map(slice, ends, ends[1:]), strict=False))
         self.size: int = ends[-1]
+        self.in_turn = sorted(parameters, key=lambda parameter: parameter.late)
 
     @cached_property
     def labels(self) -> list[str]:
@@ -142,8 +145,8 @@ class ParameterSpace:
 
     def constrain(self, free: Tensor) -> Values:
         values: Values = {}
-        for name, member in self.members.items():
-            values[member.key] = member.constrain(free[self.places[name]], values)
+        for member in self.in_turn:
+            values[member.key] = member.constrain(free[self.places[member.name]], values)
         return values
 
     def unconstrain(self, values: Values) -> Floats:

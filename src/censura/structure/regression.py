@@ -10,7 +10,7 @@ from censura.kernels.arrays import Floats, Integers
 from censura.structure.block_statistics import BlockStatistics
 from censura.structure.block_structure import Arrays, BlockStructure
 from censura.structure.families import selection_mean
-from censura.structure.layout import Grouping
+from censura.structure.layout import Grouping, by_rows
 from censura.structure.locations import LeastSquares, least_squares
 from censura.structure.marginals import Marginals
 from censura.structure.parameters import Parameter, Values
@@ -45,8 +45,7 @@ class RegressionStructure(BlockStructure):
         return [self.rough.parameter, scale, *self.family.parameters(scale)]
 
     def grouping(self) -> Grouping:
-        rows, dim = self.response.shape
-        return Grouping(np.full(rows, dim), np.zeros(rows, dtype=np.int64), np.array([dim]))
+        return by_rows(self.response)
 
     def constants(self) -> dict[str, Any]:
         return {"design": self.design}

@@ -1,0 +1,207 @@
+"""The structural measurement-error model, for comparing instruments."""
+
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from censura.data.censored import Censored
+from censura.data.columns import require_frame
+from censura.data.formula import Responses, check_information, read_responses, split_formula
+from censura.data.syntax import parse_terms
+from censura.errors import InputError
+from censura.kernels.arrays import Floats
+from censura.likelihood.information import invert
+from censura.likelihood.objective import jacobian
+from censura.models.base import Model
+from censura.models.block_fit import BlockFit, latent_table
+from censura.models.tables import Threshold, prediction_table
+from censura.structure.families import Family, selection_mean, variance_inflation
+from censura.structure.latent import latent_mixtures
+from censura.structure.measurement_error import MeasurementStructure
+
+
+class MeasurementErrorFit(BlockFit):
+    """A fitted `MeasurementError` model."""
+
+    model: "MeasurementError"
+    _structure: MeasurementStructure
+    _whitened_by_default = False
+
+    def predict(
+        self,
+        data: Any = None,
+        *,
+        alpha: float = 0.05,
+        threshold: Threshold = None,
+        original_scale: bool = False,
+    ) -> pd.DataFrame:
+        """The law of each response given the reference's reading alone, at the estimates.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            The reference's readings, which may be censored; by default the fitted ones.
+        alpha, threshold, original_scale
+            As for `Regression`, and the result has the same columns.
+        """
+        frame = self.model.data if data is None else require_frame(data)
+        law = self.model._units(frame, reference_only=True).predictive(self._values)
+        everyone = self.model._responses
+        others = replace(everyone, names=everyone.names[1:], transforms=everyone.transforms[1:])
+        return prediction_table(law, frame.index, others, alpha, threshold, original_scale)
+
+    def true_values(self, data: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Each unit's true value given all its readings, on the reference's modelled scale.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            New units, with a column for every instrument; a reading may be missing.
+
+        Returns
+        -------
+        DataFrame
+            `mean`, `variance`, `sd`, `lower` and `upper`.
+        """
+        frame = self.model.data if data is None else require_frame(data)
+        units = self._structure if data is None else self.model._units(frame)
+        laws = latent_mixtures(units, self._values, units.latent(self._values))
+        table = latent_table(laws, frame.index, ["x"], alpha)
+        table.insert(1, "variance", table["sd"] ** 2)
+        return table
+
+    def reliability(self) -> pd.DataFrame:
+        """The share of each instrument's variance that is the true value's, with its `se`.
+
+        With `nu` at 2 or below there is no variance, and it is the share of the scale.
+        """
+
+        def shares(free: Floats) -> Floats:
+            values = self._space.constrain(free)
+            spread = values["sigma2_x"]
+            if "Delta" in values:
+                inflation = variance_inflation(values.get("nu", np.inf))
+                spread = spread - (selection_mean(values) * values["Delta"][0]) ** 2 / inflation
+            signal = self._structure.slopes(values) ** 2 * spread
+            return signal / (signal + values["omega2"])  # type: ignore[no-any-return]
+
+        free, information, _ = self._summit
+        slopes = jacobian(shares, free, 1e-6)
+        se = np.sqrt(np.diag(slopes @ invert(information)[0] @ slopes.T))
+        index = pd.Index(self._structure.names, name="instrument")
+        return pd.DataFrame(
+            {
+                "reliability": shares(free),
+                "se": np.where(se > 1e-4 * (1 - shares(free)) + 1e-7, se, np.nan),
+            },
+            index,
+        )
+
+    def test_bias(self) -> pd.DataFrame:
+        """Wald tests that the instruments read as the reference does.
+
+        Returns
+        -------
+        DataFrame
+            `statistic`, `df` and `p_value`, for each instrument and for all at once, under no
+            additive bias (alpha = 0), no proportional bias (beta = 1), and neither.
+        """
+        names, places = self._structure.names[1:], self._space.places
+        everything = np.arange(self.n_params)
+        alpha, beta = everything[places["alpha"]], everything[places["beta"]]
+        gap, covariance = (
+            self.params.to_numpy() - np.isin(everything, beta),
+            self.cov_params().to_numpy(),
+        )
+        chosen = [(name, [k]) for k, name in enumerate(names)]
+        chosen += [("(all)", list(range(len(names))))] * (len(names) > 1)
+        rows = {}
+        for name, some in chosen:
+            tested = {"alpha = 0": alpha[some], "beta = 1": beta[some]}
+            for hypothesis, k in (tested | {"both": np.append(alpha[some], beta[some])}).items():
+                statistic = gap[k] @ np.linalg.solve(covariance[np.ix_(k, k)], gap[k])
+                rows[name, hypothesis] = statistic, len(k), special.chdtrc(len(k), statistic)
+        index = pd.MultiIndex.from_tuples(rows, names=["instrument", "hypothesis"])
+        return pd.DataFrame(list(rows.values()), index, ["statistic", "df", "p_value"])
+
+
+class MeasurementError(Model):
+    """Several instruments against a reference one, all reading with error.
+
+    The reference reads ``x + e``, and instrument k reads ``alpha[k] + beta[k] x + e``. The true
+    value x has the mean `mu_x` and the scale `sigma2_x`, and carries the skewness of a skew family.
+    `omega2` holds the scales of the errors, the reference's first.
+
+    Parameters
+    ----------
+    formula : str
+        ``"y1 + y2 ~ x"``. The reference x takes the same censoring syntax as the responses.
+    data : DataFrame
+        One row a unit.
+    error_variance : float, optional
+        The reference's `omega2`, if it is known.
+    variance_ratio : float, optional
+        With one response, the known ratio of its `omega2` to the reference's, as in Deming
+        regression. One response needs this or `error_variance`.
+    family, nu, nu_min
+        As for `Regression`.
+    """
+
+    _fit_class = MeasurementErrorFit
+    _structure: MeasurementStructure
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        error_variance: float | None = None,
+        variance_ratio: float | None = None,
+        family: str = "normal",
+        nu: float | None = None,
+        nu_min: float = 2.0,
+    ) -> None:
+        known = {"error_variance": error_variance, "variance_ratio": variance_ratio}
+        law, frame = Family(family, nu, nu_min), require_frame(data)
+        others, self._reference = split_formula(formula)
+        if len(parse_terms(self._reference)) != 1:
+            raise InputError(
+                f"The right of {formula!r} must be the one reference instrument, as in 'y1 + y2 ~ "
+                "x'."
+            )
+        self._terms = f"{self._reference} + {others}"
+        responses = read_responses(self._terms, frame)
+        check_information(responses)
+        _check_known(responses, error_variance, variance_ratio)
+        structure = MeasurementStructure(responses.values, law, responses.names, **known)
+        options = known | {"family": family, "nu": nu, "nu_min": nu_min}
+        super().__init__(formula, frame, options, responses, structure, ())
+
+    def _units(self, frame: pd.DataFrame, reference_only: bool = False) -> MeasurementStructure:
+        """The structure of other units."""
+        read = read_responses(self._reference if reference_only else self._terms, frame).values
+        unread = [(0, 0), (0, len(self.responses) - read.shape[1])]
+        bounds = (np.pad(end, unread, constant_values=np.nan) for end in (read.lower, read.upper))
+        return replace(self._structure, response=Censored(*bounds))
+
+
+def _check_known(responses: Responses, variance: Any, ratio: Any) -> None:
+    single = len(responses.names) == 2
+    if variance is not None and ratio is not None:
+        raise InputError("Give error_variance or variance_ratio, not both.")
+    if single and variance is None and ratio is None:
+        raise InputError(
+            f"With the single response {responses.names[1]!r} the model is not identified. Give "
+            "error_variance=, the known error variance of the reference, or variance_ratio=, that "
+            "of the response divided by the reference's; or add another instrument."
+        )
+    if ratio is not None and not single:
+        raise InputError("variance_ratio is for a single response; several identify it. Drop it.")
+    if ratio is not None and not (isinstance(ratio, Real) and 0 < ratio < np.inf):
+        raise InputError(f"variance_ratio={ratio!r} must be a positive number.")
+    if variance is not None and not (isinstance(variance, Real) and 0 <= variance < np.inf):
+        raise InputError(f"error_variance={variance!r} must be a number, zero or more.")

@@ -1,0 +1,193 @@
+"""Geostatistical models with censored sites."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from censura.data.censored import Censored
+from censura.data.columns import numeric_column, require_frame, row_name
+from censura.errors import InputError
+from censura.kernels.arrays import Floats
+from censura.models.base import Model
+from censura.models.block_fit import variogram_table
+from censura.models.fit import Fit
+from censura.models.inputs import read_formula
+from censura.models.tables import Seed, Threshold, prediction_table
+from censura.structure.families import Family
+from censura.structure.leave_one_out import leave_one_out
+from censura.structure.spatial import SpatialStructure
+from censura.structure.spatial_correlations import SpatialCorrelation
+
+MOST_SITES = 10_000
+_BYTES_PER_PAIR = 100
+
+
+class SpatialFit(Fit):
+    """A fitted `Spatial` model."""
+
+    model: "Spatial"
+    _structure: SpatialStructure
+
+    def predict(
+        self,
+        data: Any = None,
+        *,
+        nugget: bool = True,
+        alpha: float = 0.05,
+        threshold: Threshold = None,
+        original_scale: bool = False,
+    ) -> pd.DataFrame:
+        """Kriging at the estimates, carrying the uncertainty of the censored sites.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            The coordinates and predictors, of any number of sites; by default the fitted ones.
+        nugget : bool
+            Whether to predict a new measurement, which has the nugget's noise, or the field alone.
+        alpha, threshold, original_scale
+            As for `Regression`, and the result has the same columns.
+        """
+        model = self.model
+        frame = model.data if data is None else require_frame(data)
+        design, sites = model._design.transform(frame), model._sites(frame)
+        law = self._structure.predictive(self._values, design, sites, bool(nugget))
+        return prediction_table(
+            law, frame.index, model._responses, alpha, threshold, original_scale
+        )
+
+    def cross_validate(self) -> pd.DataFrame:
+        """Predict each site from all the others, with the parameters held at their estimates.
+
+        Returns
+        -------
+        DataFrame
+            The prediction's `mean` and `sd`; the `log_score`, which is its log-density at an
+            observed value and its log-probability of a censored one; and for observed sites the
+            `error` and the standardised error `z`. Rows with a missing response are NaN.
+        """
+        structure, values = self._structure, self._values
+        history, cells = structure.history(values, 4000), structure.response[:, 0]
+        columns = leave_one_out(history, structure.fitted(values)[:, 0], cells)
+        weak = history.seen[columns.pop("effective") < 50]
+        table = pd.DataFrame(columns, history.seen).reindex(range(len(cells)))
+        for row in weak:
+            table.loc[row] = self._without(int(row))
+        table["error"] = np.where(cells.is_observed, cells.lower - table["mean"], np.nan)
+        table["z"] = table["error"] / table["sd"]
+        return table.set_axis(self.model.data.index)
+
+    def _without(self, row: int) -> tuple[float, float, float]:
+        """Predict one site afresh, where reweighting leaves too few points."""
+        full, values, here = self._structure, self._values, slice(row, row + 1)
+        lower, upper = full.response.lower.copy(), full.response.upper.copy()
+        lower[row] = upper[row] = np.nan
+        rest = replace(full, response=Censored(lower, upper))
+        law = rest.predictive(values, full.design[here], full.sites[here], True)
+        return law.mean()[0], law.sd()[0], self.loglik - rest.loglik(values)[0]
+
+    def variogram(
+        self, bins: int = 12, *, reach: float | None = None, seed: Seed = 0
+    ) -> pd.DataFrame:
+        """The variogram of the residuals from the trend, out to `reach` or half the extent.
+
+        Returns
+        -------
+        DataFrame
+            For each bin: the mean `distance`, the `semivariance` averaged over the censored
+            sites, the `model`'s own, and the number of `pairs` (among at most 1,500 sites).
+        """
+        return variogram_table(self, self._structure.pairs(reach), bins, seed)
+
+
+class Spatial(Model):
+    """A censored response on a Gaussian field, with the covariance ``sigma2 R + tau2 I``.
+
+    Parameters
+    ----------
+    formula : str
+        One response and its trend.
+    data : DataFrame
+        One row a measurement. Locations may repeat.
+    coords : sequence of str
+        The columns of coordinates, in one unit of length; distances are Euclidean.
+    correlation : {"exponential", "gaussian", "matern", "power_exponential", "spherical"}
+        R, as a function of the distance divided by the range `phi`.
+    kappa : float, optional
+        The fixed smoothness of ``"matern"``, or power of ``"power_exponential"``; by default 1.5.
+    nugget : float, optional
+        Fixes `tau2`.
+    family, nu, nu_min
+        The family must be normal: one field cannot show its own tails.
+    """
+
+    _fit_class = SpatialFit
+    _structure: SpatialStructure
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        coords: Sequence[str],
+        correlation: str = "exponential",
+        kappa: float | None = None,
+        nugget: float | None = None,
+        family: str = "normal",
+        nu: float | None = None,
+        nu_min: float = 2.0,
+    ) -> None:
+        law, function = Family(family, nu, nu_min), SpatialCorrelation.checked(correlation, kappa)
+        if family != "normal":
+            raise InputError(
+                f"Spatial has only family='normal', not {family!r}. Try a log response."
+            )
+        if nugget is not None and (
+            isinstance(nugget, bool) or not (isinstance(nugget, Real) and 0 <= nugget < np.inf)
+        ):
+            raise InputError(f"nugget={nugget!r} must be a variance, or None to estimate it.")
+        self._coords = [coords] if isinstance(coords, str) else list(coords)
+        if not self._coords or len(set(self._coords)) < len(self._coords):
+            raise InputError(f"coords={coords!r} must name different columns, as in ['x', 'y'].")
+        if (rows := len(require_frame(data))) > MOST_SITES:
+            raise InputError(
+                f"The data have {rows:,} sites, and the limit is {MOST_SITES:,}: the fit would "
+                f"need about {_BYTES_PER_PAIR * rows**2 / 1e9:,.0f} GB of memory. Thin the sites, "
+                "or fit regions apart."
+            )
+        frame, responses, self._design = read_formula(formula, data, single="Spatial")
+        sites = self._sites(frame)
+        _check_sites(frame, sites, nugget)
+        design = self._design
+        structure = SpatialStructure(
+            responses.values, law, design.matrix, design.names, sites, function, nugget
+        )
+        options = {"coords": self._coords, "correlation": correlation, "kappa": kappa}
+        columns = (*design.columns, *self._coords)
+        super().__init__(
+            formula, frame, options | {"nugget": nugget}, responses, structure, columns
+        )
+
+    def _sites(self, frame: pd.DataFrame) -> Floats:
+        return np.column_stack([numeric_column(frame, name, "coordinate") for name in self._coords])
+
+    def _block_index(self) -> pd.Index:
+        return pd.Index(["field"])
+
+
+def _check_sites(frame: pd.DataFrame, sites: Floats, nugget: float | None) -> None:
+    _, firsts, place = np.unique(sites, axis=0, return_index=True, return_inverse=True)
+    if len(firsts) < 3:
+        raise InputError("A spatial correlation needs three locations or more. Use Regression.")
+    repeats = np.flatnonzero(firsts[place.ravel()] != np.arange(len(sites)))
+    if nugget == 0 and len(repeats):
+        first = firsts[place.ravel()[repeats[0]]]
+        raise InputError(
+            f"The location of {row_name(frame, first)} is repeated in "
+            f"{row_name(frame, repeats[0])}, and nugget=0 would make their values equal. Leave "
+            "nugget out, to estimate it."
+        )

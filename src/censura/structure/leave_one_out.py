@@ -1,0 +1,34 @@
+"""Predict each cell of one normal block from the data of all the others."""
+
+import numpy as np
+from scipy import linalg, special
+
+from censura.data.censored import Censored
+from censura.kernels.arrays import Floats
+from censura.structure.marginals import Marginals
+from censura.structure.mixtures import History
+
+
+def leave_one_out(history: History, loc: Floats, cells: Censored) -> dict[str, Floats]:
+    """The `mean`, `sd` and `log_score` of each seen cell, and the `effective` points behind them.
+
+    Given all other cells, a cell is normal with a precision from the diagonal of the inverse.
+    Dividing each point's share by the cell's likelihood there removes that cell's own data.
+    """
+    inverse = linalg.solve_triangular(history.factor, np.eye(len(history.seen)), lower=True)
+    variance = 1 / (inverse**2).sum(axis=0)[:, None]
+    points = loc[history.seen, None] + history.factor @ history.white
+    means = points - variance * (inverse.T @ history.white)
+    lower, upper = cells.lower[history.seen, None], cells.upper[history.seen, None]
+    with np.errstate(divide="ignore"):
+        log_shares = np.log(history.shares) - Marginals(
+            means, variance, None, np.inf
+        ).log_probability(lower, upper)
+    total = special.logsumexp(log_shares, axis=1, keepdims=True)
+    shares = np.exp(log_shares - total)
+    mean = (shares * means).sum(axis=1)
+    spread = (shares * (means - mean[:, None]) ** 2).sum(axis=1) + variance[:, 0]
+    effective = (
+        1 / (shares**2).sum(axis=1) if len(history.shares) > 1 else np.full(len(mean), np.inf)
+    )
+    return {"mean": mean, "sd": np.sqrt(spread), "log_score": -total[:, 0], "effective": effective}
