@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from censura.kernels.arrays import Floats, Integers
+from censura.kernels.arrays import Floats, Integers, any_int
 from censura.kernels.compilation import helper, kernel
 from censura.kernels.conditioning import condition, factor_block
 from censura.kernels.layout import CENSORED, OBSERVED, Blocks, Plan
@@ -54,8 +52,8 @@ def arrange_blocks(
 ) -> None:
     """Write into `plan` the tilt, and if asked the order, of the blocks in its sequence."""
     size = plan.largest[0]
-    factor, white = zeros(size, size), zeros(np.int64(1), size)
-    box, work = empty_box(plan.largest[1]), zeros(np.int64(TILT_ROWS), plan.largest[1])
+    factor, white = zeros(size, size), zeros(any_int(1), size)
+    box, work = empty_box(plan.largest[1]), zeros(any_int(TILT_ROWS), plan.largest[1])
     for block in plan.sequence:
         observed, censored = plan.counts[block, OBSERVED], plan.counts[block, CENSORED]
         first = blocks.start[block] + observed

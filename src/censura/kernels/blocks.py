@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from censura.kernels.arrays import Floats
+from censura.kernels.arrays import Floats, any_int
 from censura.kernels.cholesky import pull_back
 from censura.kernels.compilation import helper, inlined, kernel
 from censura.kernels.conditioning import condition, factor_block, shares_factor
@@ -111,7 +109,7 @@ def evaluate_blocks(
     be a window that begins at `scale_offset`. A scale that is not positive definite scores -inf.
     """
     size = plan.largest[0]
-    factor, d_factor, white = zeros(size, size), zeros(size, size), zeros(np.int64(2), size)
+    factor, d_factor, white = zeros(size, size), zeros(size, size), zeros(any_int(2), size)
     box = empty_box(plan.largest[1])
     mixed = not math.isinf(nu)
     law, constant, constant_nu = standard_law(nu), 0.0, 0.0

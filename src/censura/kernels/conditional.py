@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from censura.kernels.arrays import Floats, Integers
+from censura.kernels.arrays import Floats, Integers, any_int
 from censura.kernels.blocks import BLOCK_STREAMS
 from censura.kernels.compilation import helper, kernel
 from censura.kernels.conditioning import condition, factor_block
@@ -91,9 +89,9 @@ def weighted_points(
     variance that remains, times u.
     """
     size = plan.largest[0]
-    factor, white = zeros(size, size), zeros(np.int64(2), size)
-    box, noise = empty_box(plan.largest[1]), zeros(size, np.int64(WIDTH))
-    row, stride = np.int64(0), values.shape[1] // WIDTH
+    factor, white = zeros(size, size), zeros(any_int(2), size)
+    box, noise = empty_box(plan.largest[1]), zeros(size, any_int(WIDTH))
+    row, stride = any_int(0), values.shape[1] // WIDTH
     for index in range(len(plan.sequence)):
         block = plan.sequence[index]
         first, observed = blocks.start[block], plan.counts[block, OBSERVED]
@@ -140,7 +138,7 @@ def _start_chain(
     box: StandardBox, dim: int, radial: Radial, stream: int, batch: Floats, state: Floats
 ) -> tuple[int, int]:
     """Resample a start from pilot proposals; return the numbers used and a safe thinning."""
-    used, peak, mass, squares = np.int64(0), -math.inf, 0.0, 0.0
+    used, peak, mass, squares = any_int(0), -math.inf, 0.0, 0.0
     for _ in range(_PILOT // WIDTH):
         used = _propose(box, dim, radial, stream, used, batch)
         for lane in range(WIDTH):
@@ -175,9 +173,9 @@ def draw_blocks(
     E[u | cells], which serves every expectation that u enters linearly, with less noise than u.
     """
     size, most = plan.largest[0], plan.largest[1]
-    factor, white = zeros(size, size), zeros(np.int64(2), size)
-    box, noise = empty_box(most), zeros(size + 1, np.int64(WIDTH))
-    batch, state = zeros(most + 2, np.int64(WIDTH)), zeros(np.int64(1), most + 2)
+    factor, white = zeros(size, size), zeros(any_int(2), size)
+    box, noise = empty_box(most), zeros(size + 1, any_int(WIDTH))
+    batch, state = zeros(most + 2, any_int(WIDTH)), zeros(any_int(1), most + 2)
     stride = values.shape[1] // WIDTH
     for block in plan.sequence:
         first, observed = blocks.start[block], plan.counts[block, OBSERVED]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censura.kernels.arrays import Floats
+from censura.kernels.arrays import Floats, any_int
 from censura.kernels.compilation import allocating
 from censura.kernels.lanes import WIDTH
 
@@ -44,7 +44,7 @@ def zeros(rows: int, columns: int) -> Floats:
 @allocating
 def empty_box(dim: int) -> StandardBox:
     """Scratch space for boxes of up to `dim` cells."""
-    rows, width = np.int64(SIGN + 1), np.int64(WIDTH)
+    rows, width = any_int(SIGN + 1), any_int(WIDTH)
     return StandardBox(
         zeros(rows, dim),
         zeros(dim, dim),

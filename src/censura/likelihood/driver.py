@@ -92,7 +92,7 @@ def _deterministic(
             else race(structure, [start], settings.method, monitor)
         )
     finish = finish_em if settings.method == "em" else finish_direct
-    results = []
+    results: list[tuple[Summit, tuple[float, float], list[Any]]] = []
     # The search's cheap rules cannot rank close rivals.
     for candidate in field[:1] + [
         c for c in field[1:3] if c.loglik > field[0].loglik - _RIVAL_MARGIN

@@ -52,7 +52,7 @@ class Em:
             first = self._step(point)
             best = self._step(first) if first is not point else point
             step, bend = first.free - point.free, best.free - 2 * first.free + point.free
-            length = min(np.sqrt(step @ step / (bend @ bend + 1e-300)), longest)
+            length = min(float(np.sqrt(step @ step / (bend @ bend + 1e-300))), longest)
             if length > 1.1:
                 leap = self._expect(point.free + 2 * length * step + length**2 * bend)
                 leap = self._step(leap) if np.isfinite(leap.loglik) else leap

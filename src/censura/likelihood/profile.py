@@ -1,5 +1,7 @@
 """Profile likelihoods of single estimates, and the intervals that they give."""
 
+from typing import Any
+
 import numpy as np
 
 from censura.kernels.arrays import Floats
@@ -25,7 +27,7 @@ class Profile:
         self.reciprocal = structure.parameters.labels[index] == "nu"
         self.top = accurate_objective(structure, free)(free)[0]
 
-    def _position(self, free: Floats) -> Floats:
+    def _position(self, free: Floats) -> Any:
         estimate = self.structure.parameters.reported(free)[self.index]
         return -1 / estimate if self.reciprocal else estimate
 

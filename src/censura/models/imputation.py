@@ -29,10 +29,10 @@ def original_moments(
     cells = responses.values
     batch = int(np.clip(NUMBERS_AT_ONCE // cells.lower.size, 16, 4096))
     batches = -(-256 // batch)
-    anchor, first, second = None, np.zeros(cells.shape), np.zeros(cells.shape)
+    anchor = to_original(structure.conditional_draws(values, 1, rng)[0], responses)
+    first, second = np.zeros(cells.shape), np.zeros(cells.shape)
     for _ in range(batches):
         draws = to_original(structure.conditional_draws(values, batch, rng), responses)
-        anchor = draws[0] if anchor is None else anchor
         first += (draws - anchor).mean(axis=0) / batches
         second += ((draws - anchor) ** 2).mean(axis=0) / batches
     mean, sd = anchor + first, np.sqrt(np.maximum(second - first**2, 0))

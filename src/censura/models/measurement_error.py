@@ -201,7 +201,7 @@ def _check_known(responses: Responses, variance: Any, ratio: Any) -> None:
         )
     if ratio is not None and not single:
         raise InputError("variance_ratio is for a single response; several identify it. Drop it.")
-    if ratio is not None and not (isinstance(ratio, Real) and 0 < ratio < np.inf):
+    if ratio is not None and not (isinstance(ratio, Real) and 0 < float(ratio) < np.inf):
         raise InputError(f"variance_ratio={ratio!r} must be a positive number.")
-    if variance is not None and not (isinstance(variance, Real) and 0 <= variance < np.inf):
+    if variance is not None and not (isinstance(variance, Real) and 0 <= float(variance) < np.inf):
         raise InputError(f"error_variance={variance!r} must be a number, zero or more.")

@@ -155,8 +155,16 @@ class Mixed(Model):
         times = self._times(frame, subject, correlation, 0)
         errors = visits.error_structure(correlation, order, frame, subject, self._subjects, times)
         structure = MixedStructure(
-            *(responses.values, law, self._design.matrix, self._design.names),
-            *(self._random.matrix, self._random.names, bool(diagonal), subject, times, errors),
+            responses.values,
+            law,
+            design=self._design.matrix,
+            terms=self._design.names,
+            effects=self._random.matrix,
+            effect_names=self._random.names,
+            diagonal=bool(diagonal),
+            subject=subject,
+            time=times,
+            errors=errors,
         )
         _refuse_unidentified(structure, options)
         columns = (*self._design.columns, *self._random.columns, groups, time)

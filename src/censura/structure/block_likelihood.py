@@ -23,7 +23,7 @@ Formulas = Callable[[Values], tuple[Tensor, Tensor, Tensor]]
 
 def numbers(loc: Tensor, scale: Tensor, nu: Tensor) -> Elliptical:
     """The results of the formulas, as the kernel takes them."""
-    loc, scale = (np.require(tape.plain(part), float, "CW") for part in (loc, scale))
+    loc, scale = (np.require(tape.plain(part), float, ["C", "W"]) for part in (loc, scale))
     return Elliptical(loc, scale, float(tape.plain(nu)))
 
 

@@ -154,7 +154,7 @@ class BlockStructure(Structure):
         count = min(count, NUMBERS_AT_ONCE // len(self.layout.blocks.lower) + 1)
         return CompletedBlocks(self.likelihood(values), self.unseen(values).draws(count, rng)[0])
 
-    def table(self, cells: Floats) -> Floats:
+    def table(self, cells: np.ndarray) -> np.ndarray:
         """Arrange one value for each cell of `layout.blocks` as (rows, responses, ...)."""
         return cells[self.layout.place].reshape(*self.response.shape, *cells.shape[1:])
 

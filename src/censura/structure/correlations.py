@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from censura.kernels.arrays import Floats
+from censura.kernels.arrays import Floats, Mask
 from censura.structure import tape
 from censura.structure.parameters import Estimates, Parameter, Values, between, from_between
 from censura.structure.serial import autocovariances, from_partial, stationary
@@ -81,7 +81,7 @@ class Decay(Parameter):
     def _vanished(self, decay: Floats) -> bool:
         return bool(decay[0] * self.nearest ** self._power(decay) > 7)
 
-    def pinned(self, values: Values) -> Floats:
+    def pinned(self, values: Values) -> Mask:
         whole = self._vanished(values[self.key]) or self.estimate(values)[0] < _TINY
         return np.array([whole, True][: self.size])
 

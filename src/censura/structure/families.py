@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from censura.errors import InputError
-from censura.kernels.arrays import Floats
+from censura.kernels.arrays import Floats, Mask
 from censura.structure import tape
 from censura.structure.parameters import (
     Estimates,
@@ -96,7 +96,7 @@ class DegreesOfFreedom(Parameter):
     least: float
     exists_above: float
 
-    def positive(self) -> Floats:
+    def positive(self) -> Mask:
         return np.ones((), dtype=bool)
 
     def constrain(self, free: Tensor, values: Values) -> Tensor:

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from censura.kernels.arrays import Floats, Integers
+from censura.kernels.arrays import Floats, Integers, Mask
 from censura.structure import tape
 from censura.structure.block_structure import Arrays, BlockStructure
 from censura.structure.latent import Latent, latent_mixtures
@@ -28,7 +28,7 @@ class TiedVariances(Variance):
     share: float = 0.0
 
     @cached_property
-    def entries(self) -> Floats:
+    def entries(self) -> Mask:
         return np.arange(self.shape[0]) > 0
 
     def complete(self, others: Tensor, xp: Any = tape) -> Tensor:
@@ -40,7 +40,7 @@ class TiedVariances(Variance):
     def unconstrain(self, values: Values) -> Floats:
         return super().unconstrain({self.key: values[self.key][1:]})
 
-    def pinned(self, values: Values) -> Floats:
+    def pinned(self, values: Values) -> Mask:
         return super().pinned({self.key: values[self.key][1:]})
 
 

@@ -59,7 +59,7 @@ class History:
 
     seen: Integers
     """The block's cells that are not missing, the selection cell included."""
-    factor: Floats
+    factor: np.ndarray
     """The Cholesky factor of their scale."""
     white: Floats
     """(seen, points): the cells less their locations, whitened."""
@@ -84,7 +84,7 @@ class History:
             return 1.0
         if self.unbounded:
             return math.inf
-        return (self.nu + self.distances @ self.shares) / (self.nu + len(self.seen) - 2)
+        return float(self.nu + self.distances @ self.shares) / (self.nu + len(self.seen) - 2)
 
     def predict(self, loc: Floats, variance: Floats, cross: Floats) -> Mixture:
         """The law of targets that are jointly elliptical with the block."""

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from censura.errors import InputError
-from censura.kernels.arrays import Floats
+from censura.kernels.arrays import Floats, Mask
 from censura.structure import tape
 from censura.structure.tape import Tensor
 
@@ -44,7 +44,7 @@ class Parameter(ABC):
         return tuple(len(labels) for labels in self.coords.values())
 
     @cached_property
-    def entries(self) -> Floats:
+    def entries(self) -> Mask:
         """A mask of the entries that are estimated, and so appear in flat tables."""
         return np.ones(self.shape, dtype=bool)
 
@@ -66,7 +66,7 @@ class Parameter(ABC):
     late = False
     """Whether its constraint reads parameters that follow it in the tables."""
 
-    def positive(self) -> Floats:
+    def positive(self) -> Mask:
         """A mask of the entries that cannot be negative; their intervals use the log scale."""
         return np.zeros(self.shape, dtype=bool)
 
@@ -89,7 +89,7 @@ class Parameter(ABC):
         """In plain words, the edge on which the value lies, if any."""
         return None
 
-    def pinned(self, values: Values) -> Floats:
+    def pinned(self, values: Values) -> Mask:
         """On a boundary, which of its flat entries have no standard error."""
         return np.ones(self.size, dtype=bool)
 
@@ -116,7 +116,7 @@ class Fixed(Parameter):
     domain: Parameter
 
     @cached_property
-    def entries(self) -> Floats:
+    def entries(self) -> Mask:
         return np.zeros(self.shape, dtype=bool)
 
     def constrain(self, free: Tensor, values: Values) -> Tensor:

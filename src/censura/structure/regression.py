@@ -40,7 +40,7 @@ class RegressionStructure(BlockStructure):
         return correlation * np.outer(unit, unit)
 
     def members(self) -> list[Parameter]:
-        root = np.linalg.cholesky(self.rough_scale)
+        root: np.ndarray = np.linalg.cholesky(self.rough_scale)
         scale = Covariance("Sigma", root, coords={"response": self.names, "response_": self.names})
         return [self.rough.parameter, scale, *self.family.parameters(scale)]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from censura.kernels.arrays import Floats
+from censura.kernels.arrays import Floats, Mask
 from censura.structure import tape
 from censura.structure.parameters import Estimates, Parameter, Values
 from censura.structure.tape import Tensor
@@ -23,7 +23,7 @@ class Variance(Parameter):
     may_vanish: bool = False
     """Whether the likelihood stays proper at zero, so that zero can be the estimate."""
 
-    def positive(self) -> Floats:
+    def positive(self) -> Mask:
         return np.ones(self.shape, dtype=bool)
 
     def constrain(self, free: Tensor, values: Values) -> Tensor:
@@ -42,7 +42,7 @@ class Variance(Parameter):
             self.require(variance > 0, estimates, "positive")
         return variance
 
-    def pinned(self, values: Values) -> Floats:
+    def pinned(self, values: Values) -> Mask:
         least = _VANISHED / 10 if self.may_vanish else _VANISHED**2
         return np.atleast_1d(values[self.key] / self.typical < least)
 
@@ -62,7 +62,7 @@ class Range(Parameter):
     nearest: float
     farthest: float
 
-    def positive(self) -> Floats:
+    def positive(self) -> Mask:
         return np.ones(self.shape, dtype=bool)
 
     def constrain(self, free: Tensor, values: Values) -> Tensor:
@@ -93,7 +93,7 @@ class Covariance(Parameter):
     """If so, `root` is diagonal too."""
 
     @cached_property
-    def entries(self) -> Floats:
+    def entries(self) -> Mask:
         dim = len(self.root)
         return np.eye(dim, dtype=bool) if self.diagonal else np.tri(dim, dtype=bool)
 
@@ -102,10 +102,10 @@ class Covariance(Parameter):
         return self.root @ self.root.T
 
     @cached_property
-    def _on_diagonal(self) -> Floats:
+    def _on_diagonal(self) -> Mask:
         return self.positive()[self.entries]
 
-    def positive(self) -> Floats:
+    def positive(self) -> Mask:
         return np.eye(len(self.root), dtype=bool)
 
     def constrain(self, free: Tensor, values: Values) -> Tensor:
@@ -125,7 +125,7 @@ class Covariance(Parameter):
     def _relative(self, matrix: Floats) -> Floats:
         return np.linalg.solve(self.root, np.linalg.solve(self.root, matrix).T)
 
-    def _lower(self, matrix: Floats) -> Floats:
+    def _lower(self, matrix: Floats) -> np.ndarray:
         relative = self._relative(matrix)
         try:
             return np.linalg.cholesky(relative)

@@ -27,7 +27,7 @@ class SpatialCorrelation:
                 raise InputError(f"kappa is for {' and '.join(map(repr, _KAPPA))}, not {name!r}.")
             return cls(name)
         default, greatest = _KAPPA[name]
-        if kappa is not None and not (isinstance(kappa, Real) and 0 < kappa <= greatest):
+        if kappa is not None and not (isinstance(kappa, Real) and 0 < float(kappa) <= greatest):
             raise InputError(f"kappa={kappa!r} must lie in (0, {greatest:g}] for {name!r}.")
         return cls(name, default if kappa is None else float(kappa))
 

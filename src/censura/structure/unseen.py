@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from censura.kernels import planning, sampling
-from censura.kernels.arrays import Floats, Integers
+from censura.kernels.arrays import Floats, Integers, Mask
 from censura.kernels.layout import CENSORED, OBSERVED, Blocks, Plan
 from censura.structure.layout import positions
 from censura.structure.mixtures import History
@@ -30,7 +30,7 @@ class Unseen:
         return planning.arrange(self.blocks, self.natural_plan, self.law, least_censored=1)
 
     @cached_property
-    def _infinite_variance(self) -> Floats:
+    def _infinite_variance(self) -> Mask:
         """By block. Each cell that is observed or bounded both ways adds a degree of freedom."""
         bounded = np.isfinite(self.blocks.lower) & np.isfinite(self.blocks.upper)
         return self.law.nu + np.add.reduceat(bounded, self.blocks.start[:-1], dtype=int) <= 2

@@ -23,7 +23,7 @@ class Pairs(NamedTuple):
         return Pairs(*(part[kept] for part in self))
 
 
-def bin_means(distance: Floats, bins: int, *amounts: Floats) -> tuple[Floats, ...]:
+def bin_means(distance: Floats, bins: int, *amounts: Floats) -> tuple[np.ndarray, ...]:
     """For bins of about equal counts: the count, the mean distance and each amount's mean."""
     edges = np.unique(distance)
     if len(edges) > bins:

@@ -1,0 +1,64 @@
+"""Warm fits of the real datasets, from the DataFrame to the standard errors."""
+
+import json
+import warnings
+
+from reference_data import reference_fit, reference_frame
+from shared_files import shared_path
+from timing import best_seconds, peak_megabytes, show
+
+import censura as cs
+
+# The R packages' stated seconds; see docs/performance.md.
+JOBS = {
+    "metals t, nu = 3": ("metals/t", {"nu": 3}, {}, 29),
+    "A5055 normal CAR(1)": ("a5055_42/car1/normal", {}, {}, 21),
+    "phosphorus t": ("phosphorus/t/conditional", {}, {}, 38),
+    "phosphorus normal": ("phosphorus/normal/conditional", {}, {}, 120),
+    "metals normal": ("metals/normal", {}, {}, 2),
+    "Missouri by default": ("missouri/exponential", {}, {}, 23),
+    "Missouri SAEM, 500 iterations": (
+        "missouri/exponential",
+        {},
+        {"method": "saem", "max_iter": 500, "stop_early": False},
+        23,
+    ),
+    "Missouri MCEM, 100 to 1,000 draws": (
+        "missouri/exponential",
+        {},
+        {"method": "mcem", "max_iter": 500, "draws": (100, 1000), "stop_early": False},
+        80,
+    ),
+}
+
+
+def timed(key: str, options: dict, settings: dict) -> dict:
+    entry, fits = reference_fit(key), []
+    frame = reference_frame(entry["data"])
+
+    def job() -> None:
+        model = getattr(cs, entry["model"])(entry["formula"], frame, **entry["options"] | options)
+        fits.append(model.fit(**settings))
+        fits[-1].bse  # noqa: B018
+
+    seconds = best_seconds(job, 4 if settings else 8)
+    # A fit with other options has no reference, so EM stands in for one.
+    target = fits[-1].model.fit("em").loglik if options else entry["loglik"]
+    gap = fits[-1].loglik - target
+    return {"seconds": seconds, "above_reference": gap, "megabytes": peak_megabytes()}
+
+
+def run() -> dict:
+    warnings.simplefilter("ignore", cs.BoundaryWarning)
+    results = {}
+    for name, (*job, peer) in JOBS.items():
+        results[name] = timed(*job)
+        results[name] |= {"peer_seconds": peer, "ratio": peer / results[name]["seconds"]}
+    for key in json.loads(shared_path("reference/fits.json").read_text()):
+        if key.endswith("skew_t"):
+            results[key] = timed(key, {}, {})
+    return results
+
+
+if __name__ == "__main__":
+    show(run())

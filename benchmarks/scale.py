@@ -1,0 +1,113 @@
+"""Large simulated fits, each in a process of its own so that its peak memory is its own."""
+
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from timing import best_seconds, in_new_process, in_r, peak_megabytes, show
+
+import censura as cs
+
+
+def _censor(values, share=0.3):
+    limit = np.quantile(values, share)
+    return np.maximum(values, limit), values < limit
+
+
+def _measured(build, frame, repeats=1) -> dict:
+    """Time a fit, after one of a few rows that loads the kernels."""
+    with warnings.catch_warnings(action="ignore"):
+        build(frame[:240]).fit()
+    before, fits = peak_megabytes(), []
+
+    def job() -> None:
+        fits.clear()
+        fits.append(build(frame).fit())
+        fits[0].bse  # noqa: B018
+
+    seconds = best_seconds(job, repeats)
+    memory = {"megabytes": peak_megabytes(), "added_megabytes": peak_megabytes() - before}
+    fit = fits[0]
+    quality = {"loglik": fit.loglik, "loglik_error": fit.loglik_error, "converged": fit.converged}
+    return {"seconds": seconds} | memory | quality
+
+
+def tobit(rows: int = 1_000_000) -> dict:
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(size=(rows, 5)), columns=list("abcde"))
+    latent = frame.to_numpy() @ [1, -1, 0.5, 0, 0.2] + rng.normal(size=rows)
+    frame["y"], frame["below"] = _censor(latent, 1 / 3)
+    result = _measured(lambda data: cs.Regression("left(y, below) ~ a+b+c+d+e", data), frame, 3)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "rows.bin")
+        frame.to_numpy(dtype=float).T.tofile(path)
+        peer = in_r(
+            "survival",
+            f"""library(survival)
+            d <- as.data.frame(matrix(readBin('{path}', 'double', 7 * {rows}), ncol = 7))
+            f <- Surv(V6, 1 - V7, type = 'left') ~ V1 + V2 + V3 + V4 + V5
+            t <- min(replicate(2, system.time(m <<- survreg(f, d, dist = 'gaussian'))[3]))
+            cat(t, sprintf('%.4f', m$loglik[2]))""",
+        )
+    if peer:
+        result |= {"peer_seconds": peer[0], "ratio": peer[0] / result["seconds"]}
+        result["above_peer"] = result["loglik"] - peer[1]
+    return result
+
+
+def skew_t(rows: int) -> dict:
+    rng, names = np.random.default_rng(1), list("vwxyz")
+    scale = 0.5 ** np.abs(np.subtract.outer(*[np.arange(5)] * 2))
+    errors = cs.distributions.SkewT(0, scale, [2, -1, 1, 0, 1], 5).rvs(rows, rng=rng)
+    frame = pd.DataFrame({"dose": rng.normal(size=rows)})
+    for name, error in zip(names, errors.T, strict=True):
+        frame[name], frame[f"{name}_below"] = _censor(0.5 * frame["dose"] + error)
+    formula = " + ".join(f"left({name}, {name}_below)" for name in names) + " ~ dose"
+    return _measured(lambda data: cs.Regression(formula, data, family="skew_t"), frame)
+
+
+def mixed(subjects: int) -> dict:
+    """Eight visits at irregular times, so that no two subjects share a matrix."""
+    rng = np.random.default_rng(2)
+    week = np.cumsum(rng.uniform(0.5, 1.5, (subjects, 8)), axis=1)
+    error = rng.normal(size=week.shape)
+    for visit in range(1, 8):
+        kept = 0.6 ** (week[:, visit] - week[:, visit - 1])
+        error[:, visit] = kept * error[:, visit - 1] + np.sqrt(1 - kept**2) * error[:, visit]
+    error += rng.normal(size=(subjects, 1)) + 0.2 * rng.normal(size=(subjects, 1)) * week
+    latent = -0.2 * week + error / np.sqrt(rng.gamma(2.5, 0.4, (subjects, 1)))
+    frame = pd.DataFrame({"id": np.repeat(np.arange(subjects), 8), "week": week.ravel()})
+    frame["y"], frame["below"] = _censor(latent.ravel())
+    options = {"groups": "id", "random": "week", "correlation": "car1", "time": "week"}
+    return _measured(
+        lambda data: cs.Mixed("left(y, below) ~ week", data, family="student_t", **options), frame
+    )
+
+
+def spatial(sites: int = 1000) -> dict:
+    rng = np.random.default_rng(3)
+    frame = pd.DataFrame(rng.uniform(0, 20, (sites, 2)), columns=["east", "north"])
+    apart = np.hypot(*(np.subtract.outer(axis, axis) for axis in frame.to_numpy().T))
+    field = np.linalg.cholesky(np.exp(-apart / 2) + 0.2 * np.eye(sites)) @ rng.normal(size=sites)
+    frame["y"], frame["below"] = _censor(field)
+    coords = ["east", "north"]
+    return _measured(lambda data: cs.Spatial("left(y, below) ~ 1", data, coords=coords), frame)
+
+
+def run() -> dict:
+    calls = [
+        "tobit()",
+        "skew_t(10_000)",
+        "skew_t(100_000)",
+        "mixed(500)",
+        "mixed(5000)",
+        "spatial()",
+    ]
+    results = {call: in_new_process(f"scale.{call}") for call in calls}
+    return results | {"skew_t(100_000), 2 threads": in_new_process("scale.skew_t(100_000)", 2)}
+
+
+if __name__ == "__main__":
+    show(run())
