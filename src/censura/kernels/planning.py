@@ -7,12 +7,14 @@ import numpy as np
 from censura.kernels.arrangement import arrange_blocks
 from censura.kernels.arrays import Floats, Integers
 from censura.kernels.blocks import evaluate_blocks
+from censura.kernels.cells import evaluate_cells
 from censura.kernels.lattice import SIZES, rule_table
 from censura.kernels.layout import CENSORED, LEVEL, OBSERVED, Blocks, Evaluation, Plan
 from censura.kernels.threads import map_threads
 
 _NANOSECONDS_PER_PIECE = 3e6
 _NANOSECONDS_PER_BLOCK = 3e8
+_CELLS_PER_PIECE = 125_000
 _PILOT_SEEDS = range(101, 105)
 
 
@@ -33,8 +35,11 @@ def natural_plan(blocks: Blocks, level: int | None = None) -> Plan:
     kind = (blocks.lower != blocks.upper).astype(np.int64)
     kind += np.isinf(blocks.lower) & np.isinf(blocks.upper)
     counts = np.zeros((len(sizes), 3), dtype=np.int64)
-    counts[:, OBSERVED] = np.add.reduceat(kind == 0, blocks.start[:-1], dtype=np.int64)
-    counts[:, CENSORED] = np.add.reduceat(kind == 1, blocks.start[:-1], dtype=np.int64)
+    for column in (OBSERVED, CENSORED):
+        cells, single = kind == column, len(kind) == len(sizes)
+        counts[:, column] = (
+            cells if single else np.add.reduceat(cells, blocks.start[:-1], dtype=int)
+        )
     censored = counts[:, CENSORED]
     largest = np.array([sizes.max(), censored.max()])
     order = np.zeros(len(kind), dtype=np.int64)
@@ -78,6 +83,9 @@ def split_plan(plan: Plan) -> list[Plan]:
 
     The cuts ignore the number of threads, so sums over pieces have the same bits on any machine.
     """
+    if plan.largest[0] == 1:
+        parts = np.array_split(plan.sequence, 1 + len(plan.sequence) // _CELLS_PER_PIECE)
+        return [plan._replace(sequence=part) for part in parts]
     cost = np.cumsum(_cost(plan))
     count = int(min(cost[-1] / _NANOSECONDS_PER_PIECE, 64)) if len(cost) else 0
     if count < 2:
@@ -93,15 +101,22 @@ def evaluate(
     n_blocks, kept = len(blocks.scale_start), int(slopes)
     sizes = (n_blocks, kept * len(law.loc), kept * len(law.scale), kept * n_blocks, kept * n_blocks)
     out = Evaluation(*map(np.zeros, sizes))
+
+    def fill(piece: Plan, into: Evaluation, offset: int) -> None:
+        if len(law.scale) == 1:
+            evaluate_cells(blocks, piece.sequence, law.loc, law.scale[0], law.nu, slopes, into)
+        else:
+            evaluate_blocks(blocks, piece, *law, seed, slopes, into, offset)
+
     if len(pieces) == 1:
-        evaluate_blocks(blocks, pieces[0], *law, seed, slopes, out, 0)
+        fill(pieces[0], out, 0)
         return out
 
     def work(piece: Plan) -> tuple[int, Floats]:
         first, last = piece.sequence[0], piece.sequence[-1]
         offset, size = int(blocks.scale_start[first]), blocks.start[last + 1] - blocks.start[last]
         window = np.zeros(kept * (blocks.scale_start[last] + size**2 - offset))
-        evaluate_blocks(blocks, piece, *law, seed, slopes, out._replace(d_scale=window), offset)
+        fill(piece, out._replace(d_scale=window), offset)
         return offset, window
 
     for offset, window in map_threads(work, pieces):
@@ -129,10 +144,13 @@ def _integrated(plan: Plan) -> Integers:
     return plan.sequence[plan.counts[plan.sequence, CENSORED] > 1]
 
 
-def refine(blocks: Blocks, plan: Plan, law: Elliptical, tolerance: float) -> Plan:
+def refine(
+    blocks: Blocks, plan: Plan, law: Elliptical, tolerance: float, verify: bool = True
+) -> Plan:
     """Enlarge each block's rule until the standard error of its log-likelihood is `tolerance`.
 
-    A block stops short once one evaluation of it would take over 0.3 seconds or so.
+    A block stops short once one evaluation of it would take over 0.3 seconds or so. Unless told to
+    `verify`, it trusts the usual rates of convergence, which hold on average over many blocks.
     """
     plan = plan._replace(counts=plan.counts.copy())
     active = _integrated(plan)
@@ -149,7 +167,7 @@ def refine(blocks: Blocks, plan: Plan, law: Elliptical, tolerance: float) -> Pla
         active = active[grow]
         steps = np.minimum(np.ceil(np.log2(excess[grow]) / rate), np.minimum(room[grow], 4))
         plan.counts[active, LEVEL] += steps.astype(np.int64)
-        plan = with_rules(plan)
+        plan, active = with_rules(plan), active if verify else active[steps == 4]
     return plan
 
 

@@ -52,10 +52,12 @@ def finish_direct(
 ) -> Summit:
     """Quasi-Newton steps on an accurate plan, restarted from the exact curvature if need be."""
     free, inverse = start.free, start.inverse
+    # A gain of 1e-4 is a step of 0.014 standard errors; small problems can afford far better.
+    tolerance = 1e-6 if structure.n_cells < 10_000 else 5e-5
     monitor.stage("direct")
     for _ in range(_ATTEMPTS):
         function, before = accurate_objective(structure, free), len(monitor.steps)
-        top = ascend(function, free, inverse, 1e-6, min(max_steps, 150), monitor.record)
+        top = ascend(function, free, inverse, tolerance, min(max_steps, 150), monitor.record)
         max_steps -= len(monitor.steps) - before
         summit = inspect(function, top.x, top.gradient)
         higher = _escape(function, summit, top.value)

@@ -9,7 +9,7 @@ from censura.kernels.arrays import Floats
 from censura.likelihood.ascent import ascend
 from censura.likelihood.em import Em
 from censura.likelihood.monitor import Monitor
-from censura.likelihood.objective import objective
+from censura.likelihood.objective import curvature, objective, safe_inverse
 from censura.structure.parameters import Values
 from censura.structure.protocol import Structure
 
@@ -108,6 +108,14 @@ def _pilot(structure: Structure) -> Structure | None:
     return pilot
 
 
+def _scaled_up(pilot: Structure, best: Candidate, factor: float) -> Candidate:
+    """The pilot's exact curvature makes the costly steps on all the data nearly Newton's."""
+    space = pilot.parameters
+    function = objective(space, pilot.likelihood(space.constrain(best.free)))
+    information = factor * curvature(function, best.free, function(best.free)[1])
+    return Candidate(best.free, safe_inverse(information))
+
+
 def search(structure: Structure, method: str, monitor: Monitor) -> list[Candidate]:
     """The best points found by "auto", "em" or "direct" steps, the highest first."""
     pilot = _pilot(structure)
@@ -118,5 +126,5 @@ def search(structure: Structure, method: str, monitor: Monitor) -> list[Candidat
             # The sample missed a rare level, so its design is singular.
             best = None
         if best is not None and np.isfinite(best.loglik):
-            return [Candidate(best.free, best.inverse * pilot.n_cells / structure.n_cells)]
+            return [_scaled_up(pilot, best, structure.n_cells / pilot.n_cells)]
     return race(structure, starting_values(structure, method, monitor), method, monitor)

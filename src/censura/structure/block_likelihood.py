@@ -61,8 +61,9 @@ class BlockLikelihood:
     def pointwise(self, values: Values) -> Floats:
         return self.evaluate(numbers(*self.formulas(values)), False).loglik + self.constant
 
-    def estimate(self, values: Values) -> tuple[float, float]:
-        logliks, errors = planning.estimate(self.blocks, self.plan, numbers(*self.formulas(values)))
+    def estimate(self, values: Values, shifts: int = 6) -> tuple[float, float]:
+        law = numbers(*self.formulas(values))
+        logliks, errors = planning.estimate(self.blocks, self.plan, law, shifts)
         return float(self._total(logliks)), math.sqrt(errors @ errors)
 
     def expect(self, values: Values) -> tuple[float, BlockStatistics]:

@@ -20,13 +20,14 @@ from censura.structure.families import Skewness, selection_mean
 from censura.structure.layout import Grouping, Layout, lay_out, offsets, positions
 from censura.structure.marginals import Marginals, draw_mixing, normal_score
 from censura.structure.parameters import Values
-from censura.structure.protocol import SEARCH_TOLERANCE, Structure
+from censura.structure.protocol import REPORT_TOLERANCE, SEARCH_TOLERANCE, Structure
 from censura.structure.skew_starts import skew_starts
 from censura.structure.tape import Tensor
 from censura.structure.unseen import NUMBERS_AT_ONCE, Unseen
 
 Arrays = Mapping[str, Tensor]
 _ZERO, _ONE = np.zeros(1), np.ones(1)
+_MANY_BLOCKS = 200
 
 
 @dataclass(eq=False)
@@ -105,17 +106,31 @@ class BlockStructure(Structure):
     def law(self, values: Values) -> planning.Elliptical:
         return numbers(*self.formulas(values))
 
-    def likelihood(self, values: Values, tolerance: float | None = None) -> BlockLikelihood:
-        blocks, plan = self.layout.blocks, self.natural_plan
-        if plan.largest[1] > 1:
+    @cached_property
+    def _n_integrated(self) -> int:
+        return int((self.natural_plan.counts[:, CENSORED] > 1).sum())
+
+    def _planned(self, values: Values, tolerance: float | None, sharing: int) -> BlockLikelihood:
+        """The tolerance is shared out among at most `sharing` blocks, and the rest get as much."""
+        blocks, plan, count = self.layout.blocks, self.natural_plan, self._n_integrated
+        if count:
             law = self.law(values)
             plan = planning.arrange(blocks, plan, law)
             if tolerance is not None:
-                # Blocks' errors are independent, so past a point they matter no more than a few.
-                sharing = min(int((plan.counts[:, CENSORED] > 1).sum()), 200)
-                plan = planning.refine(blocks, plan, law, tolerance / math.sqrt(sharing))
+                each = tolerance / math.sqrt(min(count, sharing))
+                plan = planning.refine(
+                    blocks, plan, law, each, verify=count < _MANY_BLOCKS or sharing >= _MANY_BLOCKS
+                )
         constant = math.log(2) * self.family.skew
         return BlockLikelihood(self.formulas, blocks, plan, constant, lambda: self.algebra)
+
+    def likelihood(self, values: Values, tolerance: float | None = None) -> BlockLikelihood:
+        # Independent errors average out in the estimates just as fast as sampling errors do.
+        return self._planned(values, tolerance, 25)
+
+    def loglik(self, values: Values) -> tuple[float, float]:
+        shifts = 6 if self._n_integrated < _MANY_BLOCKS else 3
+        return self._planned(values, REPORT_TOLERANCE, _MANY_BLOCKS).estimate(values, shifts)
 
     def simpler(self) -> list[Structure]:
         return [replace(self, family=self.family.symmetric())] if self.family.skew else []
