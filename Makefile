@@ -11,7 +11,8 @@ setup: $(READY)
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	($(BIN)/python -m pip install --quiet uv && \
-		$(BIN)/python -m uv pip install --quiet --python $(BIN)/python --editable '.[dev]') || \
+		$(BIN)/python -m uv pip install --quiet --compile-bytecode \
+			--python $(BIN)/python --editable '.[dev]') || \
 		$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@
 

@@ -14,8 +14,8 @@ from censura.structure.parameters import Values
 from censura.structure.protocol import Structure
 
 _PILOT_CELLS = 10_000
-_ROUND_STEPS = 25
-_ROUNDS = 12
+_ROUND_STEPS = 12
+_ROUNDS = 25
 
 
 class Candidate(NamedTuple):
@@ -71,15 +71,11 @@ def race(
             for one in field
         ]
         field.sort(key=lambda one: -one.loglik)
-        margin = max(40 / 2**number, 1.0)
+        floor, room = field[0].loglik - max(40 / 2**number, 1.0), max(7 - 2 * number, 3)
         kept = field[:1]
         for one in field[1:]:
             distinct = all(np.abs(one.free - other.free).max() > 0.05 for other in kept)
-            if (
-                distinct
-                and one.loglik > field[0].loglik - margin
-                and len(kept) < max(8 - 2 * number, 3)
-            ):
+            if distinct and one.loglik > floor and len(kept) < room:
                 kept.append(one)
         field = kept
         if all(one.settled for one in field):
