@@ -1,18 +1,17 @@
 """Random draws from a restricted law."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from censura.distributions.integration import warn
 from censura.distributions.law import Law
+from censura.distributions.scores import tilted_plan
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
-from censura.kernels.boxes import row_blocks
 from censura.kernels.exact_draws import accept_draws, envelope
 from censura.kernels.lanes import WIDTH
-from censura.kernels.layout import Blocks, Plan
-from censura.kernels.planning import Elliptical, arrange, natural_plan
 from censura.kernels.slice_sampler import slice_chain
 
 # Rejection is given up when it accepts this rarely and would also take this long.
@@ -52,12 +51,6 @@ def _seed(rng: np.random.Generator) -> int:
     return int(rng.integers(2**63))
 
 
-def _tilted(core: Law, radius: float, nu: float) -> tuple[Blocks, Plan]:
-    blocks = row_blocks(radius * core.lower[None], radius * core.upper[None])
-    law = Elliptical(np.zeros(core.size), core.scale.flatten(), nu)
-    return blocks, arrange(blocks, natural_plan(blocks), law, 1)
-
-
 def _exact(unit: Law, count: int, rng: np.random.Generator) -> Floats | None:
     """Return independent draws by rejection, or None after a warning if that is hopeless."""
     ((_, nu, factor),) = unit.generator.components
@@ -65,10 +58,11 @@ def _exact(unit: Law, count: int, rng: np.random.Generator) -> Floats | None:
     # X = Z / (r * anchor), where the anchor makes 1 the typical radius r given the box.
     typical = 1.0
     if math.isfinite(nu):
-        gain, loss, _ = _tilted(core, factor**-0.5, nu)[1].radial[0]
+        gain, loss, _ = tilted_plan(core, nu, factor)[1].radial[0]
         typical = math.sqrt((nu / 2 + gain) / (nu / 2 + loss))
     anchor = typical / math.sqrt(factor)
-    blocks, plan = _tilted(core, anchor, math.inf)
+    anchored = replace(core, lower=anchor * core.lower, upper=anchor * core.upper)
+    blocks, plan, _ = tilted_plan(anchored, math.inf, 1.0)
     box, ceiling, slope = envelope(blocks, plan, core.scale.flatten())
 
     out = np.empty((count, size + 1))

@@ -135,7 +135,8 @@ class Folded(Distribution):
             groups = [list(pair) for pair in itertools.combinations(range(self.dim), 2)] + groups
         if self._gap.all():
             groups = [list(range(self.dim))]
-        mean, cov, error, used = np.empty(self.dim), np.eye(self.dim), 0.0, set()
+        mean, cov, error = np.empty(self.dim), np.eye(self.dim), 0.0
+        used: set[str] = set()
         for group in map(np.array, groups):
             pieces = self._pieces(group, group, tol)
             parts = [moments(piece.law, len(group), order, method, tol) for piece in pieces]

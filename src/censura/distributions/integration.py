@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from censura.distributions.lattice import REPLICATES, Lattice
+from censura.distributions.lattice import Lattice
 from censura.distributions.law import Law
 from censura.distributions.quadrature import Rule, quadrature_rules
 from censura.distributions.rays import log_sum
@@ -18,11 +18,11 @@ from censura.kernels.arrays import Floats
 
 Result = TypeVar("Result")
 
-_FEWEST_POINTS = 2**9
-# Budgets, in points times dimensions over all replicates: roughly 0.2 s and 10 s of work.
-_ROUTINE_WORK = 2**22
-_MOST_WORK = 2**28
-_MOST_VALUES = 2**23
+FEWEST_POINTS = 2**9
+# Budgets for one replicate, in points times dimensions: roughly 0.1 s and a few seconds in all.
+_ROUTINE_WORK = 2**19
+_MOST_WORK = 2**23
+_MOST_POINTS = 2**19
 
 
 class Accuracy(NamedTuple):
@@ -48,20 +48,30 @@ def refine(
             if error <= accuracy.aim:
                 break
         return result, error
-    lattice, n_points = Lattice(law, growth), _FEWEST_POINTS
-    while True:
-        result, error = estimate(lattice.rules(n_points))
-        n_points = next_size(n_points, law.size, error, accuracy)
-        if not n_points:
-            return result, error
+    lattice = Lattice(law, growth)
+    return enlarge(lambda n_points: estimate(lattice.rules(n_points)), law.size, accuracy)
 
 
-def next_size(n_points: int, size: int, error: float, accuracy: Accuracy) -> int:
+def enlarge(
+    estimate: Callable[[int], tuple[Result, float]],
+    size: int,
+    accuracy: Accuracy,
+    pilot: tuple[Result, float] | None = None,
+) -> tuple[Result, float]:
+    """Call `estimate` on more and more lattice points. `pilot` is its result on the fewest."""
+    n_points = FEWEST_POINTS
+    result, error = pilot or estimate(n_points)
+    while n_points := _next_size(n_points, size, error, accuracy):
+        result, error = estimate(n_points)
+    return result, error
+
+
+def _next_size(n_points: int, size: int, error: float, accuracy: Accuracy) -> int:
     """Return how many lattice points to try next, or 0 to stop."""
-    target, work = accuracy.required, min(_MOST_WORK // REPLICATES, _MOST_VALUES)
+    target, work = accuracy.required, _MOST_WORK
     if error <= target:
-        target, work = accuracy.aim, _ROUTINE_WORK // REPLICATES
-    most = 2 ** int(math.log2(max(work // size, 1)))
+        target, work = accuracy.aim, _ROUTINE_WORK
+    most = min(2 ** int(math.log2(max(work // size, 1))), _MOST_POINTS)
     if error <= target or n_points >= most:
         return 0
     # Errors fall a little more slowly than 1 / points.

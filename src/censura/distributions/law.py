@@ -53,7 +53,7 @@ class Law:
     @cached_property
     def cholesky(self) -> Floats:
         """The lower-triangular factor of the scale."""
-        return np.linalg.cholesky(self.scale)
+        return np.asarray(np.linalg.cholesky(self.scale), dtype=float)
 
     @cached_property
     def whitener(self) -> Floats:

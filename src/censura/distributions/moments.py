@@ -12,11 +12,20 @@ import numpy as np
 
 from censura.distributions import integration, routes
 from censura.distributions.generators import Gaussian
+from censura.distributions.lattice import Lattice
 from censura.distributions.law import Law
 from censura.distributions.quadrature import Rule
 from censura.distributions.recurrence import Recurrence
+from censura.distributions.scores import Scores, has_scores
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
+
+Estimate = tuple[tuple[Floats, Floats], float]
+
+# Scores with a smaller pilot error are used without trying points.
+_GOOD_PILOT = 0.03
+# Scores give a variance as a difference, which has no digits left below this share of its terms.
+_LEAST_VARIANCE = 1e-6
 
 
 class Moments(NamedTuple):
@@ -45,13 +54,15 @@ def pooled(share: Floats, means: Floats, covs: Floats) -> tuple[Floats, Floats]:
 
 
 def moments(law: Law, dim: int, order: int, method: str, tol: float | None) -> Moments:
-    """Return the moments of the first `dim` coordinates. With order 1, `cov` is only a yardstick."""
+    """Return the moments of the first `dim` coordinates. For order 1, `cov` is a mere yardstick."""
     growth = 0 if law.bounded[:dim].all() else order
     routes.require_moment(law, growth, "The mean" if order == 1 else "The covariance")
     accuracy, problem = routes.accuracy_for(tol), _Problem(law, dim, order)
     for route in routes.routes(law, method, order, len(law.cut) + 1):
         if route == "recurrence":
             (mean, cov), error = problem.by_recurrence(accuracy.required / 50)
+        elif route == "lattice" and has_scores(problem.core):
+            (mean, cov), error = problem.by_scores_or_points(growth, accuracy)
         else:
             (mean, cov), error = integration.refine(
                 problem.core, route, growth, accuracy, problem.by_rules
@@ -92,8 +103,35 @@ class _Problem:
                 error = np.maximum(error, np.max(cov_error / np.outer(sd, sd)))
         return math.inf if np.isnan(error) else float(error)
 
-    def by_rules(self, rules: Iterable[Rule]) -> tuple[tuple[Floats, Floats], float]:
-        log_masses, means, covs = map(np.array, zip(*map(self._by_rule, rules), strict=True))
+    def by_scores_or_points(self, growth: int, accuracy: integration.Accuracy) -> Estimate:
+        """Refine the lattice estimator that does better on a pilot."""
+        scores, lattice = Scores(self.core), Lattice(self.core, growth)
+
+        def by_scores(n_points: int) -> Estimate:
+            with np.errstate(all="ignore"):
+                return self._pool(self._by_score(*part) for part in scores.replicates(n_points))
+
+        def by_points(n_points: int) -> Estimate:
+            return self.by_rules(lattice.rules(n_points))
+
+        estimator, pilot = by_scores, by_scores(integration.FEWEST_POINTS)
+        (mean, cov), error = pilot
+        if not (np.diag(cov) > _LEAST_VARIANCE * (scores.factor + mean**2)).all():
+            error = math.inf
+        if error > _GOOD_PILOT and (rival := by_points(integration.FEWEST_POINTS))[1] <= error:
+            estimator, pilot = by_points, rival
+        return integration.enlarge(estimator, self.core.size, accuracy, pilot)
+
+    def _by_score(
+        self, log_mass: float, mean: Floats, cov: Floats, inflation: float
+    ) -> tuple[float, Floats, Floats]:
+        return log_mass, *self._extend(mean[self.used], cov[self.used][:, self.used], inflation)
+
+    def by_rules(self, rules: Iterable[Rule]) -> Estimate:
+        return self._pool(map(self._by_rule, rules))
+
+    def _pool(self, replicates: Iterable[tuple[float, Floats, Floats]]) -> Estimate:
+        log_masses, means, covs = map(np.array, zip(*replicates, strict=True))
         share = integration.shares(log_masses)
         mean, cov = pooled(share, means, covs)
         errors = integration.ratio_error(share, means), integration.ratio_error(share, covs)
@@ -111,11 +149,11 @@ class _Problem:
             return log_mass, *self._extend(mean, np.diag((weights @ np.abs(centred)) ** 2), 1.0)
         inflation = 1.0
         if self.has_free and not isinstance(self.core.generator, Gaussian):
-            inflation = weights @ inflations(self.core, self.core.distance(rule.points), 1)
+            inflation = float(weights @ inflations(self.core, self.core.distance(rule.points), 1))
         centred *= np.sqrt(weights)[:, None]
         return log_mass, *self._extend(mean, centred.T @ centred, inflation)
 
-    def by_recurrence(self, tol: float) -> tuple[tuple[Floats, Floats], float]:
+    def by_recurrence(self, tol: float) -> Estimate:
         recurrence, size = Recurrence(self.core, tol), len(self.used)
         units = np.eye(self.core.size, dtype=np.int64)[self.used]
         first = np.array([recurrence.moment(unit) for unit in units]).reshape(size, 2)

@@ -81,4 +81,4 @@ def _mass(rules: Iterable[Rule]) -> tuple[float, float]:
     if masses.max() == -math.inf:
         return -math.inf, 0.0
     count = len(masses)
-    return log_sum(masses) - math.log(count), shares(masses).std(ddof=1) * math.sqrt(count)
+    return float(log_sum(masses)) - math.log(count), shares(masses).std(ddof=1) * math.sqrt(count)

@@ -32,7 +32,7 @@ def product_moment(law: Law, power: Integers, method: str, tol: float | None) ->
         if route == "recurrence":
             value, error = Recurrence(law, accuracy.required / 50).moment(power)
             # A moment that symmetry makes zero is judged against the size of its factors.
-            typical = np.abs(np.clip(law.loc + [[-1], [1]] * law.widths, law.lower, law.upper))
+            typical = np.abs(np.clip(law.loc + np.outer([-1, 1], law.widths), law.lower, law.upper))
             error /= max(abs(value), np.prod(typical.max(axis=0) ** power))
         else:
             problem = _Problem(law, power)
@@ -73,7 +73,7 @@ class _Problem:
         log_mass, weights = integration.normalised(rule)
         chunks = np.array_split(rule.points, 1 + len(weights) // self.chunk)
         values = np.concatenate([self._given_core(chunk) for chunk in chunks])
-        return log_mass, weights @ values, weights @ np.abs(values)
+        return float(log_mass), float(weights @ values), float(weights @ np.abs(values))
 
     def _given_core(self, points: Floats) -> Floats:
         """Return the product's expectation at each point, by the recurrence with no faces."""
@@ -92,7 +92,7 @@ class _Problem:
             total = centres[:, first] * expected(power, level)
             for place in np.flatnonzero(power * self.residual[first]):
                 slope = power[place] * self.residual[first, place]
-                total += slope * expected(lowered(power, place), level + 1)
+                total += slope * expected(lowered(power, int(place)), level + 1)
             return total
 
         values = expected(tuple(self.power[law.free].tolist()), 0)

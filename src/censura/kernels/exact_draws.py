@@ -8,9 +8,7 @@ draws are exact even where the search for the saddle point stopped short.
 
 import math
 
-import numpy as np
-
-from censura.kernels.arrays import Floats
+from censura.kernels.arrays import Floats, any_int
 from censura.kernels.compilation import kernel
 from censura.kernels.conditioning import condition, factor_block
 from censura.kernels.gaussian import exp, log_of
@@ -36,7 +34,7 @@ from censura.kernels.univariate import log_interval, standard_law
 def envelope(blocks: Blocks, plan: Plan, scale: Floats) -> tuple[StandardBox, float, float]:
     """Return the box, the ceiling and the slope for one centred block."""
     dim, block = plan.largest[0], plan.sequence[0]
-    factor, work, box = zeros(dim, dim), zeros(np.int64(4), dim), empty_box(dim)
+    factor, work, box = zeros(dim, dim), zeros(any_int(4), dim), empty_box(dim)
     position, offset, theta, centre = work[0], work[1], work[2], work[3]
     factor_block(blocks, plan, scale, block, dim, factor)
     condition(blocks, plan, centre, math.inf, block, factor, work, box)
@@ -69,7 +67,7 @@ def accept_draws(
     sum of the chances of acceptance, which measures a tiny rate better than that number.
     """
     dim, found, chances = len(box.unit), 0, 0.0
-    chance = zeros(np.int64(1), np.int64(WIDTH))
+    chance = zeros(any_int(1), any_int(WIDTH))
     for row in range(len(radii)):
         used = row * (dim + 1) * WIDTH
         for k in range(dim + 1):

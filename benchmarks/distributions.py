@@ -1,0 +1,84 @@
+"""Truncated moments and draws, against the times that R's packages take.
+
+The box has location 0, scale 0.5^|i-j|, limits -1 and 1.5, nu = 5 and lam = (1, -1, 1, ...).
+The peers' times are stated, not rerun: single runs on one core, good to a factor of about 2.
+Ours are CPU seconds, the median of five calls after a first, each on a new distribution.
+"""
+
+import time
+from functools import partial
+
+import numpy as np
+
+from censura.distributions import SkewT, StudentT
+
+MOMTRUNC_SECONDS = {"t": 44.0, "skew_t": 36.0}
+TRUNCATEDNORMAL_SECONDS = 1.1
+RELLIPTICAL_SECONDS = 2.6
+# In units of the variances, about 0.4 here, so a standard error of at most 8e-4.
+TOL = 2e-3
+CHECKING_DRAWS = 8_000_000
+
+
+def truncated(family, size, cut=None):
+    scale = 0.5 ** np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
+    lower = np.where(np.arange(size) < (cut or size), -1.0, -np.inf)
+    lam = (-1.0) ** np.arange(size)
+    law = StudentT(0, scale, 5) if family == "t" else SkewT(0, scale, lam, 5)
+    return law.truncate(lower, -1.5 * lower)
+
+
+def timed(work):
+    result, seconds = work(), []
+    for _ in range(5):
+        start = time.process_time()
+        work()
+        seconds.append(time.process_time() - start)
+    return float(np.median(seconds)), result
+
+
+def moments_of(family):
+    return truncated(family, 20).moments(tol=TOL)
+
+
+def simulated_moments(law, batches=40):
+    """Moments of exact draws, which share no lattice with the figures that they check."""
+    rng, mean, second = np.random.default_rng(0), 0.0, 0.0
+    for _ in range(batches):
+        draws = law.rvs(CHECKING_DRAWS // batches, rng)
+        mean, second = mean + draws.mean(axis=0), second + draws.T @ draws / len(draws)
+    mean = mean / batches
+    return mean, second / batches - np.outer(mean, mean)
+
+
+def largest_gap(moments, mean, cov):
+    return float(max(np.abs(moments.mean - mean).max(), np.abs(moments.cov - cov).max()))
+
+
+def run(simulate=False):
+    """Return the measured figures. `simulate` adds a slow check against exact draws."""
+    figures = {}
+    for family, peer in MOMTRUNC_SECONDS.items():
+        seconds, moments = timed(partial(moments_of, family))
+        fine = truncated(family, 20).moments(tol=3e-4)
+        figures[f"moments_{family}_20_seconds"] = seconds
+        figures[f"moments_{family}_20_error"] = largest_gap(moments, fine.mean, fine.cov)
+        figures[f"moments_{family}_20_speedup"] = peer / seconds
+        if simulate:
+            simulated = simulated_moments(truncated(family, 20))
+            figures[f"moments_{family}_20_gap_to_draws"] = largest_gap(fine, *simulated)
+    for method, peer in (("exact", TRUNCATEDNORMAL_SECONDS), ("slice", RELLIPTICAL_SECONDS)):
+        seconds, _ = timed(lambda method=method: truncated("t", 50).rvs(10_000, 1, method=method))
+        figures[f"draws_{method}_50_seconds"] = seconds
+        figures[f"draws_{method}_50_speedup"] = peer / seconds
+    seconds, moments = timed(lambda: truncated("t", 150, cut=60).moments())
+    figures["moments_t_150_seconds"] = seconds
+    figures["moments_t_150_estimated_error"] = moments.error
+    return figures
+
+
+if __name__ == "__main__":
+    import sys
+
+    for name, value in run(simulate="--simulate" in sys.argv).items():
+        print(f"{name:36}{value:.4g}")
