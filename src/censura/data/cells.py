@@ -1,6 +1,8 @@
 """The grammar of a laboratory result: from text such as ``<0.1`` to a pair of bounds."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable
 from enum import IntEnum
 from math import inf, isinf
 from typing import Any, NamedTuple
@@ -32,7 +34,7 @@ class Cells(NamedTuple):
 
 MISSING_WORDS = frozenset(
     {"", "-", "--", "---", ".", "..", "?", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>"}
-    | {"nan", "nat", "null", "(null)", "\\n", "none", "nil", "missing", "no data", "unknown"}
+    | {"nan", "nat", "null", "(null)", "\\n", "none", "missing", "no data", "unknown"}
     | {"ns", "n/s", "nm", "nr", "not sampled", "not measured", "not reported", "not available"}
     | {"not analysed", "not analyzed", "no sample", "k.a."}
 )
@@ -66,6 +68,7 @@ _RANGE = re.compile(
 )
 _BELOW_WORDS = re.compile(rf"{BELOW_WORDS}|u|uj|<")
 _ABOVE_WORDS = re.compile(rf"{ABOVE_WORDS}|>")
+_DIGIT_MARKS = re.compile(r"(?<=[0-9]),(?=[0-9])|(?<=[0-9])[.'’\s](?=[0-9]{3}(?:[,'’\s]|$))")
 _SIGNS = str.maketrans(
     {"≤": "<", "⩽": "<", "≦": "<", "＜": "<", "≥": ">", "⩾": ">", "≧": ">", "＞": ">"}
     | {"−": "-", "–": "-", "—": "-", "\u200b": "", "\ufeff": ""}
@@ -169,6 +172,42 @@ def format_cell(lower: float, upper: float) -> str:
     if lower == -inf:
         return "" if upper == inf else f"<{high}"
     return f">{low}" if upper == inf else f"{low} to {high}"
+
+
+def format_cells(lower: np.ndarray, upper: np.ndarray) -> pd.Series:
+    """`format_cell` for (n,) bounds at once, as pandas text in which a missing cell is null."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    inexact = lower < upper
+    pairs = np.column_stack([lower[inexact], upper[inexact]]).view(complex).ravel()
+    codes, distinct = pd.factorize(pairs)
+    words = pa.array([format_cell(pair.real, pair.imag) or None for pair in distinct], pa.string())
+    numbers = pa.array(lower, mask=inexact).cast(pa.string())
+    return pc.replace_with_mask(numbers, pa.array(inexact), words.take(codes)).to_pandas()
+
+
+def looks_like_results(values: Iterable[Any]) -> bool:
+    """Whether at least half of these cells, the missing aside, are numbers or results.
+
+    Ranges alone ("0-5", "5-10") name classes, and words alone ("ND", "U") are flags.
+    """
+    results = others = 0
+    anchored = False
+    for value, count in Counter(map(str, values)).items():
+        lower, upper, reading = parse_cell(_DIGIT_MARKS.sub("", value))
+        if reading <= Reading.INFINITE and reading not in (Reading.MISSING, Reading.REVERSED):
+            results += count
+            anchored |= lower == upper or isinf(lower) != isinf(upper)
+        elif reading != Reading.MISSING:
+            others += count
+    return anchored and results >= others
+
+
+def spread_sample(values: pd.Series, size: int = 500) -> list[Any]:
+    """Up to `size` cells that are not null, taken evenly from first to last."""
+    present = np.flatnonzero(values.notna().to_numpy())
+    return values.iloc[present[:: -(-len(present) // size) or 1]].tolist()
 
 
 def explain(reading: int, value: Any) -> str:

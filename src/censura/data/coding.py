@@ -18,6 +18,7 @@ _TOKEN = re.compile(
 )
 _ALIAS = re.compile(r"_column_([0-9]+)_")
 _DECLARED = re.compile(rf"\bC\(\s*{_ALIAS.pattern}\s*[,)]")
+_SLAB = 8192
 _BUILT_IN = {"np", "contr", "Treatment", "Poly", "Sum", "Helmert", "Diff", *keyword.kwlist}
 
 
@@ -74,38 +75,65 @@ def parse_predictors(text: str, data: pd.DataFrame) -> Predictors:
 
 @dataclass(frozen=True)
 class Coding:
-    """How checked columns become a matrix. Without a formulaic `spec` they are copied in."""
+    """How checked columns become a matrix: by a formulaic `spec`, or else directly.
+
+    Directly, `kept` lists for each column the codes of the levels that get an indicator, or is
+    None for a number.
+    """
 
     predictors: Predictors
     names: tuple[str, ...]
     terms: tuple[tuple[str, ...], ...]
     spec: Any = None
+    kept: tuple[range | None, ...] = ()
 
     def matrix(self, values: list[Any], rows: int) -> np.ndarray:
         """The (rows, terms) matrix of `values`, one item for each of the predictors' columns."""
         if self.spec is not None:
             return _evaluate(self.spec, self.predictors, values, rows)[0]
+        pieces = []
+        for item, kept in zip(values, self.kept, strict=True):
+            pieces += [item] if kept is None else [item.codes == code for code in kept]
         matrix = np.empty((rows, len(self.names)))
-        first = len(self.names) - len(values)
+        first = len(self.names) - len(pieces)
         # A slab at a time, so that the strided writes stay in the cache.
-        for start in range(0, rows, 8192):
-            slab = matrix[start : start + 8192]
+        for start in range(0, rows, _SLAB):
+            slab = matrix[start : start + _SLAB]
             slab[:, :first] = 1.0
-            for position, numbers in enumerate(values, first):
-                slab[:, position] = numbers[start : start + 8192]
+            for position, numbers in enumerate(pieces, first):
+                slab[:, position] = numbers[start : start + _SLAB]
         return matrix
 
 
-def plain_coding(predictors: Predictors) -> Coding | None:
-    """The coding of a plain sum of numeric columns, which need not import formulaic."""
-    intercept = True
-    for part in re.sub(r"-\s*1\b", "+0", predictors.text).removeprefix("+").split("+"):
-        if part.strip() in ("0", "1"):
-            intercept = part.strip() == "1"
-        elif not _ALIAS.fullmatch(part.strip()):
+def plain_coding(predictors: Predictors, levels: dict[str, pd.Index | None]) -> Coding | None:
+    """The coding of a plain sum of columns and factors, as formulaic would give it.
+
+    Importing formulaic takes longer than most fits, so the commonest formulas go without.
+    """
+    intercept, labels = True, []
+    parts = re.sub(r"-\s*1\b", "+0", predictors.text).removeprefix("+").split("+")
+    for part in map(str.strip, parts):
+        if part in ("0", "1"):
+            intercept = part == "1"
+        elif _ALIAS.fullmatch(part) or _DECLARED.fullmatch(part):
+            labels.append(predictors.restore(part.replace(" ", "")))
+        else:
             return None
-    names = ("Intercept",) * intercept + predictors.columns
-    return Coding(predictors, names, tuple((name,) for name in predictors.columns))
+    if len(labels) != len(levels):
+        return None
+    names, has_constant = ["Intercept"] * intercept, intercept
+    kept: list[range | None] = []
+    for label, found in zip(labels, levels.values(), strict=True):
+        if found is None:
+            kept.append(None)
+            names.append(label)
+        else:
+            # Once the design spans a constant, a factor's first level is the reference.
+            kept.append(range(int(has_constant), len(found)))
+            mark = "T." if has_constant else ""
+            names += [f"{label}[{mark}{level}]" for level in found[int(has_constant) :]]
+            has_constant = True
+    return Coding(predictors, tuple(names), tuple((name,) for name in levels), kept=tuple(kept))
 
 
 def formulaic_coding(

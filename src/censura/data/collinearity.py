@@ -26,7 +26,7 @@ def refuse_collinear(matrix: np.ndarray, names: tuple[str, ...]) -> None:
             "cannot be estimated. Remove it, or merge the levels that never occur together."
         )
     scaled = matrix / largest
-    triangle = np.linalg.qr(scaled / np.linalg.norm(scaled, axis=0), mode="r")
+    triangle = np.asarray(np.linalg.qr(scaled / np.linalg.norm(scaled, axis=0), mode="r"))
     dependent = np.abs(np.diag(triangle)) < _TOLERANCE
     if dependent.any():
         first = int(dependent.argmax())

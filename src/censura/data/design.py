@@ -60,8 +60,8 @@ def build_design(text: str, data: Any) -> Design:
         name: find_levels(frame, name, declared=name in declared) for name in predictors.columns
     }
     values = _values(frame, levels, predictors)
-    all_numeric = all(found is None for found in levels.values())
-    coding = plain_coding(predictors) if all_numeric else None
+    _refuse_identifiers(levels, len(frame))
+    coding = plain_coding(predictors, levels)
     if coding is None:
         coding, matrix = formulaic_coding(predictors, values, len(frame))
     else:
@@ -93,6 +93,16 @@ def _refuse_undefined(matrix: np.ndarray, coding: Coding, frame: pd.DataFrame) -
         f"The term {coding.names[term]!r} is {matrix[row, term]} in {row_name(frame, row)}. "
         "Correct the value, change the term, or drop the row."
     )
+
+
+def _refuse_identifiers(levels: dict[str, pd.Index | None], rows: int) -> None:
+    """Refuse a column of row labels before its square matrix of indicators is allocated."""
+    for name, found in levels.items():
+        if found is not None and len(found) == rows > 100:
+            raise InputError(
+                f"Column {name!r} (predictor) has a different level in each of its {rows} rows, "
+                "which leaves nothing to estimate the spread from. Remove it from the formula."
+            )
 
 
 def _refuse_idle_factors(levels: dict[str, pd.Index | None], coding: Coding) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from censura.data.bounds import Source
-from censura.data.cells import Reading, parse_cells
+from censura.data.cells import looks_like_results, spread_sample
 from censura.data.columns import column_source, formula_name, listing, numeric_column
 from censura.errors import InputError
 
@@ -28,24 +28,18 @@ def find_levels(data: pd.DataFrame, name: str, *, declared: bool) -> pd.Index | 
 
 def _is_numeric(source: Source) -> bool:
     """Whether text is meant as numbers; if so, `numeric_column` names any cell that is not."""
-    codes, distinct = pd.factorize(source.values)
-    if len(distinct) == 0 or isinstance(distinct[0], pd.Period):
+    sample = spread_sample(source.values)
+    if not sample or isinstance(sample[0], pd.Period):
         return True
-    text = pd.Series([str(value) for value in distinct.tolist()], dtype=object)
-    reading = parse_cells(text.str.replace(",", ".")).reading
-    counts = np.bincount(codes[codes >= 0])
-    numbers = counts[reading == Reading.NUMBER].sum()
-    limits = counts[(reading < Reading.UNREADABLE) & text.str.contains("^ *[<>≤≥]")].sum()
-    # Ranges alone, such as "0-5" and "5-10", are the names of classes.
-    results = counts[(reading != Reading.MISSING) & (reading <= Reading.ABOVE_UNKNOWN)].sum()
-    if numbers + limits == 0 or 2 * results < counts[reading != Reading.MISSING].sum():
+    if not looks_like_results(sample):
         return False
-    if all(isinstance(value, str) and value.isdigit() for value in distinct) and codes.min() >= 0:
+    is_text = all(isinstance(value, str) and value.isdigit() for value in sample)
+    if is_text and source.values.astype(str).str.isdigit().all():
         name = str(source.values.name)
         raise InputError(
-            f"{source.title} holds whole numbers as text ({listing(distinct, 3)}), which may be "
-            f"codes or amounts. Write C({formula_name(name)}) for a factor, or convert the column "
-            "with pd.to_numeric."
+            f"{source.title} holds whole numbers as text ({listing(dict.fromkeys(sample), 3)}), "
+            f"which may be codes or amounts. Write C({formula_name(name)}) for a factor, or "
+            "convert the column with pd.to_numeric."
         )
     return True
 
@@ -76,7 +70,7 @@ def predictor_values(data: pd.DataFrame, name: str, levels: pd.Index | None) -> 
         return numeric_column(data, name, "predictor")
     source = column_source(data, name, "predictor")
     _refuse_missing(source)
-    codes = levels.get_indexer(source.values)
+    codes = levels.get_indexer(pd.Index(source.values))
     source.refuse(
         codes < 0,
         f"the level {{value}} was not in the data that the model was built on. Use one of "

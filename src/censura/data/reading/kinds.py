@@ -1,0 +1,172 @@
+"""Deciding what each column of text holds, and converting it."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from censura.data.bounds import Source
+from censura.data.cells import MISSING_WORDS, NUMBER, looks_like_results
+from censura.data.reading.dates import DateColumn, looks_like_dates
+from censura.data.reading.layout import Grid
+from censura.data.reading.numbers import Marks, holds, matches, plain_numbers
+from censura.data.reading.results import warn_of_sentinels
+from censura.data.reading.units import UNIT, distinct_units, unit_key
+
+# In a column of words, "Na" is sodium, and "none" and "-" may well be levels.
+_MISSING_TEXT = [
+    "",
+    "NA",
+    "N/A",
+    "n/a",
+    "n.a.",
+    "#N/A",
+    "NaN",
+    "nan",
+    "NULL",
+    "null",
+    "<NA>",
+    "\\N",
+]
+_WITH_UNIT = rf"(?i)^(?P<result>.*[0-9])[ \x{{a0}}]?(?P<unit>{UNIT})$"
+_UNIT_SUFFIX = re.compile(rf"(?<=[0-9])\s?{UNIT}$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What the user has said, or the file has shown, of how cells are written."""
+
+    decimal: str | None
+    day_first: bool | None
+    separator: str
+    missing: list[str]
+    text: list[str]
+    results: list[str]
+
+
+def convert_columns(
+    grid: Grid, conventions: Conventions, place: Callable[[int], str]
+) -> tuple[dict[str, pd.Series], list[str]]:
+    """Each column in its own type, and the names of those that hold results still as text."""
+    columns: dict[str, pd.Series] = {}
+    dates: dict[str, DateColumn] = {}
+    numeric: dict[str, Marks] = {}
+    written = dict(zip(grid.names, grid.columns, strict=True))
+
+    def source(name: str) -> Source:
+        return Source(written[name].to_pandas(), f"Column {name!r}", place)
+
+    for index, (name, text) in enumerate(written.items()):
+        if name in conventions.text:
+            columns[name] = _nulled(text, [""]).to_pandas()
+            continue
+        text = _blanked(text, conventions.missing)
+        sample = _sample(text)
+        bare = [_UNIT_SUFFIX.sub("", cell) for cell in sample]
+        if name not in conventions.results and looks_like_dates(name, sample):
+            dates[name] = DateColumn(text)
+        elif name in conventions.results or _holds_numbers(text, sample, bare):
+            if bare != sample:
+                text, grid.units[name] = _without_unit(text, source(name))
+            numeric[name] = Marks(text, grid.native[index] if grid.native else None)
+        else:
+            columns[name] = _words(text, sample)
+    orders = set().union(*(column.orders() for column in dates.values()))
+    for name, column in dates.items():
+        columns[name] = column.read(conventions.day_first, orders, partial(source, name))
+    pending, every = [], list(numeric.values())
+    for name, marks in numeric.items():
+        text = plain_numbers(
+            marks, every, conventions.decimal, conventions.separator, partial(source, name)
+        )
+        numbers = _numbers(name, text)
+        columns[name] = _nulled(text, [""]).to_pandas() if numbers is None else numbers
+        pending += [name] * (numbers is None)
+    return {name: columns[name] for name in written}, pending
+
+
+def _sample(text: Any, size: int = 500) -> list[str]:
+    present = np.flatnonzero(pc.binary_length(text).to_numpy())
+    return text.take(present[:: -(-len(present) // size) or 1]).to_pylist()
+
+
+def _nulled(text: Any, words: list[str]) -> Any:
+    return pc.if_else(pc.is_in(text, pa.array(words, pa.string())), None, text)
+
+
+def _blanked(text: Any, missing: list[str]) -> Any:
+    """Empty the cells that the user calls missing: in any case, and -999 as -999.0 too."""
+    if not missing:
+        return text
+    forms = [
+        re.escape(word) + (r"(?:[.,]0*)?" if re.fullmatch(r"-?[0-9]+", word) else "")
+        for word in missing
+    ]
+    pattern = "|".join(forms).replace("\\ ", " ")
+    return pc.if_else(pa.array(matches(text, f"(?i)^(?:{pattern})$")), "", text)
+
+
+def _holds_numbers(text: Any, sample: list[str], bare: list[str]) -> bool:
+    if all(cell.isdigit() for cell in sample) and sample:
+        # Leading zeros, or more digits than a float holds, make a code.
+        return not matches(text, "^0[0-9]+$|^[0-9]{16,}$").any()
+    if looks_like_results(bare):
+        return True
+    # The sample may have missed the few detects in a long column of "ND".
+    words = set(sample)
+    if len(words) < 10 and len(sample) < len(text) and looks_like_results([*words, "1"]):
+        return looks_like_results([*sample, *pc.unique(text)[:500].to_pylist()])
+    return False
+
+
+def _without_unit(text: Any, source: Source) -> tuple[Any, str]:
+    """Take the one unit off cells such as "0.3 mg/L"."""
+    parts = pc.extract_regex(text, _WITH_UNIT)
+    found = pc.if_else(parts.is_valid(), parts.field("unit"), None)
+    spellings = pc.unique(found.drop_null()).to_pylist()
+    if not spellings:
+        return text, ""
+    unit, *others = distinct_units(spellings)
+    alike = [spelling for spelling in spellings if unit_key(spelling) == unit_key(unit)]
+    source.refuse(
+        ~pc.is_in(found, pa.array(alike)).to_numpy(zero_copy_only=False) & matches(text, "[0-9]"),
+        f"{{value}} {f'is in {others[0]!r}' if others else 'has no unit'}, but other cells are in "
+        f"{unit!r}. Write the whole column in one unit, or name it in text=.",
+    )
+    return pc.if_else(parts.is_valid(), parts.field("result"), text), unit
+
+
+def _numbers(name: str, text: Any) -> pd.Series | None:
+    """The column as integers or floats, if every cell is a plain number or empty."""
+    present = _nulled(text, [""])
+    # Arrow would also read "inf", "nan" and hexadecimal, and is slow to fail.
+    if holds(text, "<>nNxX") or not all(re.fullmatch(NUMBER, cell) for cell in _sample(text, 50)):
+        return None
+    try:
+        numbers = present.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+    warn_of_sentinels(name, numbers)
+    whole = not present.null_count and not holds(text, ".eE") and np.abs(numbers).max() < 2**53
+    return pd.Series(numbers.astype(np.int64) if whole else numbers, copy=True)
+
+
+def _words(text: Any, sample: list[str]) -> pd.Series:
+    seen = {cell.lower() for cell in sample}
+    if seen <= MISSING_WORDS | {"true", "false"}:
+        lowered = pc.utf8_lower(text)
+        words = set(pc.unique(lowered).to_pylist())
+        if words <= {"true", "false"}:
+            return pc.equal(lowered, "true").to_pandas()
+        if (
+            words <= MISSING_WORDS - {"none", "unknown", "na"}
+            or not _nulled(text, _MISSING_TEXT).drop_null()
+        ):
+            return pd.Series(np.full(len(text), np.nan))
+    return _nulled(text, _MISSING_TEXT).to_pandas()
