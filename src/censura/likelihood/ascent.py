@@ -28,7 +28,8 @@ class Ascent(NamedTuple):
 def _line_search(function: Function, state: Ascent, direction: Floats) -> Ascent | None:
     """A step that meets the weak Wolfe conditions, or at least goes uphill."""
     slope = state.gradient @ direction
-    longest: float = _LONGEST_STEP * max(1.0, np.abs(state.x).max() / 2) / np.abs(direction).max()
+    longest = _LONGEST_STEP * max(1.0, float(np.abs(state.x).max()) / 2)
+    longest /= np.abs(direction).max()
     length, best = min(1.0, longest), None
     for attempt in range(25):
         x = state.x + length * direction

@@ -13,6 +13,7 @@ from censura.likelihood.objective import jacobian
 from censura.models import visits
 from censura.models.base import Model
 from censura.models.block_fit import BlockFit, latent_table, variogram_table
+from censura.models.clock import Clock
 from censura.models.inputs import read_formula
 from censura.models.tables import Seed, Threshold, prediction_table
 from censura.structure import tape
@@ -148,7 +149,8 @@ class Mixed(Model):
             raise InputError(
                 f"family={family!r} skews the random effects, so give some in random=."
             )
-        self._clock = None if time is None else visits.Clock.of(frame, time, subject, correlation)
+        stepped = correlation in visits.STEPPED
+        self._clock = None if time is None else Clock.of(frame, time, subject, stepped)
         self._origins = np.zeros(len(self._subjects))
         if self._clock is not None and self._clock.dated:
             self._origins = pd.Series(self._clock.read(frame)).groupby(subject).min().to_numpy()
@@ -177,7 +179,7 @@ class Mixed(Model):
         times = self._clock.read(frame)
         # A new subject's times play no part.
         origins = np.where(subject < 0, times, self._origins[subject])
-        if correlation in ("ar", "ma1"):
+        if correlation in visits.STEPPED:
             return visits.whole_steps(frame, self._clock, times, origins)
         return times - origins
 

@@ -48,10 +48,6 @@ class Mixture(NamedTuple):
             x = np.where(pending, np.where((low < step) & (step < high), step, (low + high) / 2), x)
         return x
 
-    def sample(self, rng: np.random.Generator) -> Floats:
-        point = rng.choice(len(self.shares), p=self.shares)
-        return rng.normal(self.means[:, point], self.sds[:, point])
-
 
 @dataclass
 class History:
@@ -104,7 +100,7 @@ class Mixtures:
     pieces: Callable[[], Iterable[tuple[Integers, Predictive]]]
 
     def _gather(self, summary: Callable[[Integers, Predictive], Floats]) -> Floats:
-        out = np.empty(self.rows)
+        out = np.full(self.rows, np.nan)
         for rows, mixture in self.pieces():
             out[rows] = summary(rows, mixture)
         return out
@@ -120,6 +116,3 @@ class Mixtures:
 
     def exceedance(self, threshold: Floats) -> Floats:
         return self._gather(lambda rows, mixture: mixture.exceedance(threshold.ravel()[rows]))
-
-    def sample(self, rng: np.random.Generator) -> Floats:
-        return self._gather(lambda _, mixture: mixture.sample(rng))

@@ -56,8 +56,6 @@ class Predictive(Protocol):
 
     def exceedance(self, threshold: Floats) -> Floats: ...
 
-    def sample(self, rng: np.random.Generator) -> Floats: ...
-
 
 @dataclass(eq=False)
 class Structure(ABC):

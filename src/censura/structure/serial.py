@@ -51,6 +51,40 @@ def autocovariances(phi: Tensor, order: int, count: int, xp: Any = tape) -> Tens
     return variance * states[:, 0]
 
 
+def start_whitener(phi: Tensor, order: int, xp: Any = tape) -> tuple[Tensor, Tensor]:
+    """W that gives p stationary errors the innovations' variance, uncorrelated; and log|W|."""
+    fits = [np.empty(0), *_lower_orders(phi, order)]
+    rows: list[Tensor] = []
+    shrinkage, log_determinant = 1.0, 0.0
+    for k in range(order - 1, -1, -1):
+        shrinkage = shrinkage * (1 - fits[k + 1][k] ** 2)
+        row = xp.concatenate([-fits[k][::-1], np.eye(order - k)[0]])
+        rows.insert(0, xp.sqrt(shrinkage) * row)
+        log_determinant = log_determinant + 0.5 * xp.log(shrinkage)
+    return xp.concatenate(rows).reshape((order, order)), log_determinant
+
+
+def sample_partials(errors: Floats, order: int) -> Floats:
+    """Burg's partial autocorrelations, for a start. Pairs with a zero, which is a gap, drop out."""
+    forward, backward, partials = errors, errors, []
+    for _ in range(order):
+        forward, backward = forward[1:], backward[:-1]
+        energy = (forward**2 + backward**2) @ (forward * backward != 0)
+        partial = np.clip(2 * forward @ backward / energy, -0.98, 0.98) if energy else 0.3
+        forward, backward = forward - partial * backward, backward - partial * forward
+        partials.append(partial)
+    return np.array(partials)
+
+
+def filter_innovations(first: Floats, phi: Floats, innovations: Floats) -> Floats:
+    """The errors that begin with the p values `first` and then follow these innovations."""
+    from scipy import signal
+
+    polynomial = np.append(1.0, -phi)
+    state = signal.lfiltic([1.0], polynomial, first[::-1])
+    return np.append(first, signal.lfilter([1.0], polynomial, innovations, zi=state)[0])
+
+
 @dataclass(eq=False)
 class Stationary(Parameter):
     """AR coefficients, kept stationary through their partial autocorrelations."""
