@@ -29,7 +29,7 @@ def _line_search(function: Function, state: Ascent, direction: Floats) -> Ascent
     """A step that meets the weak Wolfe conditions, or at least goes uphill."""
     slope = state.gradient @ direction
     longest = _LONGEST_STEP * max(1.0, float(np.abs(state.x).max()) / 2)
-    longest /= np.abs(direction).max()
+    longest /= float(np.abs(direction).max())
     length, best = min(1.0, longest), None
     for attempt in range(25):
         x = state.x + length * direction

@@ -48,6 +48,8 @@ class SeriesStructure(Structure):
     order: int
     conditional: bool
 
+    can_augment = True
+
     def _spread(self, by_row: Floats, fill: float) -> Floats:
         by_step = np.full((self.step.max() + 1, *by_row.shape[1:]), fill)
         by_step[self.step] = by_row

@@ -20,7 +20,7 @@ from censura.structure.families import Skewness, selection_mean
 from censura.structure.layout import Grouping, Layout, lay_out, offsets, positions
 from censura.structure.marginals import Marginals, draw_mixing, normal_score
 from censura.structure.parameters import Values
-from censura.structure.protocol import REPORT_TOLERANCE, SEARCH_TOLERANCE, Structure
+from censura.structure.protocol import REPORT_TOLERANCE, SAMPLING_TOLERANCE, SEARCH_TOLERANCE, Structure
 from censura.structure.skew_starts import skew_starts
 from censura.structure.tape import Tensor
 from censura.structure.unseen import NUMBERS_AT_ONCE, Unseen
@@ -115,6 +115,8 @@ class BlockStructure(Structure):
         blocks, plan, count = self.layout.blocks, self.natural_plan, self._n_integrated
         if count:
             law = self.law(values)
+            if tolerance is not None and tolerance >= SAMPLING_TOLERANCE:
+                plan = planning.natural_plan(blocks, level=0)
             plan = planning.arrange(blocks, plan, law)
             if tolerance is not None:
                 each = tolerance / math.sqrt(min(count, sharing))

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from censura.structure.tape import Tensor
 SEARCH_TOLERANCE = 0.01
 """The integration error at which optimisers finish. It costs about its square in likelihood."""
 REPORT_TOLERANCE = 0.005
+SAMPLING_TOLERANCE = 0.05
+"""Only the error's variation across a posterior matters, and that is smaller still."""
 
 
 class Statistics(Protocol):
@@ -64,6 +66,9 @@ class Structure(ABC):
     response: Censored
     """(rows, responses), in the order of the user's table."""
     family: Family
+
+    can_augment: ClassVar[bool] = False
+    """Whether its posterior can also be sampled with the censored cells as latent variables."""
 
     @abstractmethod
     def members(self) -> list[Parameter]:

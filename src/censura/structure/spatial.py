@@ -38,6 +38,8 @@ class SpatialStructure(BlockStructure):
     correlation: SpatialCorrelation
     nugget: float | None
 
+    can_augment = True
+
     @cached_property
     def rough(self) -> LeastSquares:
         return least_squares(self.design, self.response.filled()[:, 0], {"term": self.terms})

@@ -1,0 +1,33 @@
+"""Every difference between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
+
+from typing import Any
+
+import arviz as az
+import pymc as pm
+import xarray as xr
+
+_TREES = int(az.__version__.partition(".")[0]) >= 1
+_PYMC_6 = int(pm.__version__.partition(".")[0]) >= 6
+
+
+def inference_data(groups: dict[str, xr.Dataset]) -> Any:
+    """An `InferenceData` under ArviZ 0, and a `DataTree` under ArviZ 1."""
+    return xr.DataTree.from_dict(groups) if _TREES else az.InferenceData(**groups)
+
+
+def groups_of(idata: Any) -> dict[str, xr.Dataset]:
+    if isinstance(idata, getattr(xr, "DataTree", ())):
+        return {name: node.to_dataset() for name, node in idata.children.items()}
+    return {name: idata[name] for name in idata.groups()}
+
+
+def low_rank_options(nutpie_sample: Any) -> dict[str, Any]:
+    if "adaptation" in nutpie_sample.__code__.co_varnames:
+        return {"adaptation": "low_rank"}
+    return {"low_rank_modified_mass_matrix": True}
+
+
+def prior_draws(model: pm.Model, draws: int, seed: int) -> xr.Dataset:
+    """Draws of a model that holds only priors, without compiling anything."""
+    options = {"compile_kwargs": {"mode": "FAST_COMPILE"}, "model": model, "random_seed": seed}
+    return groups_of(pm.sample_prior_predictive(draws, **options))["prior"]

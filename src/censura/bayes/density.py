@@ -1,0 +1,49 @@
+"""A PyMC model's log-density and variables, as programs of one unconstrained vector."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+
+from censura.bayes.program import Program, Slots
+from censura.bayes.tracing import trace
+from censura.kernels import program as machine
+from censura.kernels.arrays import Floats
+
+
+class Density:
+    """Raises `NotImplementedError` if the graph holds an op that programs lack."""
+
+    def __init__(self, model: pm.Model, names: list[str]) -> None:
+        # Without this PyTensor would start a C compiler, only to fold a few constants.
+        with pytensor.config.change_flags(cxx=""):
+            point, logp = model.initial_point(0), model.logp()
+            variables = model.replace_rvs_by_values([model[name] for name in names])
+        self._shapes = {value: point[value.name].shape for value in model.value_vars}
+        self.start: Floats = np.concatenate([point[v.name] for v in self._shapes], axis=None)
+        self.logp, (total,) = self._traced([logp])
+        self.logp.apply(machine.ADD, total)
+        self.logp.finish()
+        self._expander, results = self._traced(variables)
+        self._places = dict(zip(names, map(self._expander.places, results), strict=True))
+        self._expander.finish()
+
+    def _traced(self, outputs: list[Any]) -> tuple[Program, list[Any]]:
+        program, given, first = Program(len(self.start)), {}, 0
+        for variable, shape in self._shapes.items():
+            size = int(np.prod(shape))
+            given[variable] = Slots(program.input.places[first : first + size].reshape(shape))
+            first += size
+        return program, trace(program, outputs, given)
+
+    def variables(self, points: Floats) -> dict[str, Floats]:
+        """The named variables at points (..., size), with the same leading axes."""
+        flat = np.concatenate(list(self._places.values()), axis=None)
+        rows = np.array(points.reshape(-1, len(self.start)), order="C")
+        table = np.array([self._expander.values(x, flat) for x in rows])
+        ends = np.cumsum([places.size for places in self._places.values()])
+        return {
+            name: part.reshape(points.shape[:-1] + places.shape)
+            for (name, places), part in zip(self._places.items(), np.hsplit(table, ends), strict=False)
+        }

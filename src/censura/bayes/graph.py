@@ -1,0 +1,79 @@
+"""Build the PyMC model of a structure."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+
+from censura.bayes import likelihoods
+from censura.bayes.parameters import Priors, add_parameters
+from censura.bayes.program import Program
+from censura.bayes.tracing import trace
+from censura.errors import InputError
+from censura.structure.parameters import ParameterSpace, Values
+from censura.structure.protocol import SAMPLING_TOLERANCE, Likelihood, Structure
+
+LATENT_FORMS = ("auto", "marginal", "augmented")
+
+
+@dataclass
+class Graph:
+    """A PyMC model, and what a sampler needs beside it."""
+
+    model: pm.Model
+    priors: dict[str, str]
+    """Each parameter's prior, in words."""
+    frozen: Likelihood | None
+    """The likelihood under the graph's own plan; None if the cells are latent."""
+
+
+def _interior(space: ParameterSpace, centre: Values) -> Values:
+    """The values at which the default priors start, which keep clear of every boundary."""
+    with pm.Model(model=None) as model:
+        context, _ = add_parameters(space, None, centre)
+    given = {model[name]: np.asarray(start, dtype=float) for name, start in context.starts.items()}
+    numbers = trace(Program(0), list(context.tensors.values()), given)
+    return {key: np.asarray(number)[()] for key, number in zip(context.tensors, numbers, strict=True)}
+
+
+def _start_given(model: pm.Model, space: ParameterSpace, centre: Values) -> None:
+    """Start the user's own priors at the centre too, where their support allows."""
+    estimates = space.estimates(centre)
+    for variable in model.free_RVs:
+        whole = variable.name.removesuffix("_sd")
+        if whole in estimates and model.rvs_to_initial_values[variable] is None:
+            start = np.asarray(estimates[whole])
+            if whole != variable.name:
+                start = np.sqrt(np.diag(start) if start.ndim == 2 else start)
+            if start.shape == variable.type.shape:
+                with np.errstate(all="ignore"):
+                    logp = pm.logp(variable, start).sum().eval(mode="FAST_COMPILE")
+                model.set_initval(variable, start if np.isfinite(logp) else None)
+
+
+def build(structure: Structure, centre: Values, priors: Priors, latent: str) -> Graph:
+    """`centre` is a point of high likelihood: the plan is made there, and the chains start there."""
+    if latent not in LATENT_FORMS:
+        raise InputError(f"latent={latent!r} is unknown. Choose one of {LATENT_FORMS}.")
+    if latent == "augmented" and not structure.can_augment:
+        raise InputError(
+            "latent='augmented' is for Autoregressive and Spatial. This model's blocks are small, "
+            "and integrating them is faster: leave latent out."
+        )
+    space = structure.parameters
+    centre = _interior(space, centre)
+    frozen = None if latent == "augmented" else structure.likelihood(centre, SAMPLING_TOLERANCE)
+    if frozen and latent == "auto" and structure.can_augment:
+        frozen = frozen if likelihoods.prefers_marginal(frozen) else None
+    with pm.Model(model=None) as model:
+        context, words = add_parameters(space, priors, centre)
+        if frozen is None:
+            pm.Potential("loglik", likelihoods.augmented(structure, context))
+        else:
+            pm.Potential("loglik", likelihoods.marginal(structure, frozen, context.tensors))
+    for name, start in context.starts.items():
+        model.set_initval(model[name], np.asarray(start, dtype=float))
+    _start_given(model, space, centre)
+    return Graph(model, words, frozen)

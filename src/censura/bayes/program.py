@@ -1,0 +1,95 @@
+"""Build and run programs for `censura.kernels.program`."""
+
+import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from censura.kernels import program as machine
+from censura.kernels.arrays import Floats, Integers
+
+_NO_GRADIENT = np.empty(0)
+
+
+class Slots(NamedTuple):
+    """An array that depends on the input, as the slot of each of its entries."""
+
+    places: Integers
+
+
+class Program:
+    """A function of a vector. Its operands are `Slots`, or arrays that are constant."""
+
+    def __init__(self, size: int) -> None:
+        self.input, self._size, self._listed = Slots(np.arange(size)), size, 0
+        self._constants: list[tuple[int, Floats]] = []
+        self._index: list[Integers] = []
+        self._lines: list[list[int]] = []
+
+    def _reserve(self, count: int) -> int:
+        self._size += count
+        return self._size - count
+
+    def _list(self, numbers: Any) -> int:
+        self._index.append(np.ravel(numbers))
+        self._listed += np.size(numbers)
+        return self._listed - np.size(numbers)
+
+    def places(self, operand: Any) -> Integers:
+        """The slots of an operand. A constant gets new ones, in order."""
+        if isinstance(operand, Slots):
+            return operand.places
+        self._constants.append((self._size, np.ravel(operand)))
+        return self._reserve(np.size(operand)) + np.arange(np.size(operand)).reshape(np.shape(operand))
+
+    def _emit(self, operation: int, shape: tuple[int, ...], left: Any, right: Any, *rest: int) -> Slots:
+        count = int(np.prod(shape))
+        line = [operation, self._reserve(count), count, self._list(left), self._list(right), *rest]
+        if count:
+            self._lines.append(line + [0] * (machine.INTEGERS_END + 1 - len(line)))
+        return Slots(line[machine.OUT] + np.arange(count).reshape(shape))
+
+    def apply(self, operation: int, left: Any, right: Any = 0.0) -> Slots:
+        """An elementwise operation, with broadcasting."""
+        first, second = np.broadcast_arrays(self.places(left), self.places(right))
+        return self._emit(operation, first.shape, first, second)
+
+    def dot(self, left: Any, right: Any) -> Slots:
+        first, second = self.places(left), self.places(right).T
+        shape, outer = first.shape[:-1] + second.shape[:-1], int(np.prod(second.shape[:-1]))
+        return self._emit(machine.DOT, shape, first, second, first.shape[-1], outer)
+
+    def kernel(self, address: int, integers: Integers, floats: Floats, x: Any, width: int) -> Slots:
+        """Call a packed kernel that gives `width` values for each row of `x`."""
+        rows, first = self.places(x), self._size
+        self.places(floats)
+        end = self._listed + rows.size + len(integers)
+        rest = rows.shape[1], width, address, first, self._size, end
+        values = self._emit(machine.KERNEL, (len(rows), width), rows, integers, *rest)
+        self._reserve(rows.size * width)
+        return values
+
+    def finish(self) -> "Program":
+        """Freeze the program. `gradient` is then that of the last number computed."""
+        self._code = np.array(self._lines, dtype=np.int64).reshape(-1, machine.INTEGERS_END + 1)
+        self._flat_index = np.concatenate([[0][:0], *self._index]).astype(np.int64)
+        self._work = np.zeros((4, self._size))
+        for first, numbers in self._constants:
+            self._work[0, first : first + len(numbers)] = numbers
+        self._index, self._constants = [], []
+        return self
+
+    def twin(self) -> "Program":
+        """A copy with its own work space, for another thread."""
+        twin = copy.copy(self)
+        twin._work = self._work.copy()
+        return twin
+
+    def values(self, x: Floats, places: Integers) -> Floats:
+        machine.run_program(self._code, self._flat_index, self._work, x, _NO_GRADIENT)
+        return self._work[0, places]
+
+    def gradient(self, x: Floats) -> tuple[float, Floats]:
+        slopes = np.empty(len(x))
+        machine.run_program(self._code, self._flat_index, self._work, x, slopes)
+        return self._work[0, -1], slopes

@@ -1,0 +1,85 @@
+"""Run NUTS on a model's graph."""
+
+from typing import Any
+
+import numpy as np
+import nutpie
+import pymc as pm
+import xarray as xr
+from nutpie.compiled_pyfunc import from_pyfunc
+
+from censura.bayes.compatibility import groups_of, low_rank_options
+from censura.bayes.density import Density
+from censura.errors import InputError
+from censura.kernels.threads import thread_count
+
+_JITTER = 0.5
+_DIRECT_OPTIONS = {"cores", "target_accept", "progressbar", "nuts_sampler"}
+Groups = dict[str, xr.Dataset]
+
+
+def run_nuts(
+    model: pm.Model, names: list[str], sizes: dict[str, int], seed: int, options: dict[str, Any]
+) -> Groups:
+    """The `posterior` of the named variables, and the `sample_stats`.
+
+    `sizes` are the draws, tune and chains, and `options` are arguments of `pm.sample`.
+    """
+    options = {"nuts_sampler": "nutpie", "target_accept": 0.85} | options
+    if options.keys() <= _DIRECT_OPTIONS and options["nuts_sampler"] == "nutpie":
+        try:
+            density = Density(model, names)
+        except NotImplementedError:
+            # A prior of the user's needs an op that programs lack, so PyMC must compile the graph.
+            pass
+        else:
+            return _nutpie(model, density, sizes, seed, options)
+    if "step" in options:
+        options = {n: v for n, v in options.items() if n not in ("nuts_sampler", "target_accept")}
+    options.setdefault("compute_convergence_checks", False)
+    groups = groups_of(pm.sample(**sizes, random_seed=seed, model=model, **options))
+    return {"posterior": groups["posterior"][names], "sample_stats": groups["sample_stats"]}
+
+
+def _nutpie(
+    model: pm.Model, density: Density, sizes: dict[str, int], seed: int, options: dict[str, Any]
+) -> Groups:
+    size = len(density.start)
+    if not np.isfinite(density.logp.gradient(density.start)[0]):
+        raise InputError(
+            "The posterior density is zero at the starting values. Check that each prior allows "
+            "only values that its parameter can take."
+        )
+    compiled = from_pyfunc(
+        size,
+        lambda: density.logp.twin().gradient,
+        lambda *_: lambda x: {"point": x.copy()},
+        [np.dtype(float)],
+        [(size,)],
+        ["point"],
+        make_initial_point_fn=lambda seed: (
+            density.start + np.random.default_rng(seed).uniform(-_JITTER, _JITTER, size)
+        ),
+    )
+    trace = nutpie.sample(
+        compiled,
+        **sizes,
+        cores=options.get("cores") or min(sizes["chains"], thread_count()),
+        seed=seed,
+        save_warmup=False,
+        progress_bar=bool(options.get("progressbar")),
+        target_accept=options["target_accept"],
+        # Adapting to the posterior's correlations doubles or triples the effective draws.
+        **low_rank_options(nutpie.sample),
+    )
+    groups = groups_of(trace)
+    points, dims = groups["posterior"]["point"], model.named_vars_to_dims
+    variables = {
+        name: (("chain", "draw", *dims.get(name, (f"{name}_cell",) * (draws.ndim - 2))), draws)
+        for name, draws in density.variables(points.to_numpy()).items()
+    }
+    coords = {dim: list(labels) for dim, labels in model.coords.items() if labels is not None}
+    coords |= {"chain": points["chain"].to_numpy(), "draw": points["draw"].to_numpy()}
+    statistics = groups["sample_stats"]
+    statistics = statistics[[name for name, part in statistics.items() if part.dtype.kind in "biuf"]]
+    return {"posterior": xr.Dataset(variables, coords), "sample_stats": statistics}

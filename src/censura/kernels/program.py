@@ -1,0 +1,164 @@
+"""Run a straight-line program of array arithmetic, and differentiate it in reverse.
+
+Compiling a PyMC graph takes half a minute in every process. This one cached kernel runs any such
+graph at once, and about as fast, since the likelihood's own kernel takes most of the time.
+
+Every number has a slot. An instruction fills `count` successive slots from operands whose slots are
+listed in `index`, so reshaping, slicing and broadcasting cost nothing when the program runs.
+"""
+
+import math
+
+import numpy as np
+
+from censura.kernels.arrays import Floats, Integers
+from censura.kernels.compilation import helper, inlined, kernel
+from censura.kernels.gamma import stirling_remainder
+from censura.kernels.linking import call_packed
+
+# The columns of an instruction. LEFT and RIGHT are places in `index`.
+OPERATION, OUT, COUNT, LEFT, RIGHT, INNER, OUTER, ADDRESS, FLOATS, FLOATS_END, INTEGERS_END = range(11)
+ADD, MULTIPLY, DIVIDE, POWER, KEEP, LESS, EQUAL, SPLINE = range(8)
+EXP, EXPM1, LOG, LOG1P, SQRT, SOFTPLUS, SIGMOID, GAMMALN, ERFC = range(8, 17)
+DOT, KERNEL = 17, 18
+
+
+@helper
+def _spline(x: float, table: Floats) -> tuple[float, float]:
+    """A cubic Hermite spline, linear past its ends: (first, step, knots), then (value, slope)s."""
+    position = (x - table[0]) / table[1]
+    if not math.isfinite(position):
+        return math.nan, math.nan
+    knot = int(min(max(position, 0.0), table[2] - 2))
+    t = min(max(position - knot, 0.0), 1.0)
+    low, rise, high, last = table[2 * knot + 3], table[2 * knot + 4], table[2 * knot + 5], table[2 * knot + 6]
+    square, cube = 3 * (high - low) - 2 * rise - last, rise + last - 2 * (high - low)
+    slope = rise + t * (2 * square + 3 * t * cube)
+    value = low + t * (rise + t * (square + t * cube))
+    return value + slope * (position - knot - t), slope / table[1]
+
+
+@helper
+def _function(operation: int, x: float) -> tuple[float, float]:
+    """A function of one operand, and its derivative."""
+    if operation == EXP:
+        value = math.exp(x)
+        return value, value
+    if operation == LOG:
+        return math.log(x), 1 / x
+    if operation == LOG1P:
+        return math.log1p(x), 1 / (1 + x)
+    if operation == SQRT:
+        return math.sqrt(x), 0.5 / math.sqrt(x)
+    if operation == EXPM1:
+        return math.expm1(x), math.exp(x)
+    if operation == ERFC:
+        return math.erfc(x), -2 / math.sqrt(math.pi) * math.exp(-x * x)
+    if operation == GAMMALN:
+        return math.lgamma(x), math.log(x) - 0.5 / x + stirling_remainder(max(x, 1e-300))[1]
+    small = math.exp(-abs(x))
+    share = (1.0 if x > 0 else small) / (1 + small)
+    if operation == SIGMOID:
+        return share, small / (1 + small) ** 2
+    return max(x, 0.0) + math.log1p(small), share
+
+
+@inlined
+def _arithmetic(operation: int, x: float, y: float) -> tuple[float, float, float]:
+    """A function of two operands, and its two derivatives."""
+    if operation == MULTIPLY:
+        return x * y, y, x
+    if operation == ADD:
+        return x + y, 1.0, 1.0
+    if operation == DIVIDE:
+        return x / y, 1 / y, -x / (y * y)
+    if operation == KEEP:
+        return (x, 1.0, 0.0) if y != 0 else (0.0, 0.0, 0.0)
+    if operation == POWER:
+        value = x**y
+        return value, y * x ** (y - 1), value * math.log(x) if x > 0 else 0.0
+    return 1.0 * (x < y if operation == LESS else x == y), 0.0, 0.0
+
+
+@helper
+def _forward(line: Integers, index: Integers, work: Floats) -> None:
+    operation, out, count, inner, outer = line[0], line[OUT], line[COUNT], line[INNER], line[OUTER]
+    left, right, values = index[line[LEFT] :], index[line[RIGHT] :], work[0]
+    if operation == DOT:
+        for i in range(count // outer):
+            for j in range(outer):
+                total = 0.0
+                for k in range(inner):
+                    total += values[left[i * inner + k]] * values[right[j * inner + k]]
+                values[out + i * outer + j] = total
+    elif operation < SPLINE:
+        for i in range(count):
+            results = _arithmetic(operation, values[left[i]], values[right[i]])
+            values[out + i], work[2, out + i], work[3, out + i] = results
+    else:
+        for i in range(count):
+            if operation == SPLINE:
+                value, slope = _spline(values[left[i]], values[right[i] :])
+            else:
+                value, slope = _function(operation, values[left[i]])
+            values[out + i], work[2, out + i], work[3, out + i] = value, slope, 0.0
+
+
+@helper
+def _backward(line: Integers, index: Integers, work: Floats) -> None:
+    out, count, inner, outer = line[OUT], line[COUNT], line[INNER], line[OUTER]
+    left, right, values, pulls = index[line[LEFT] :], index[line[RIGHT] :], work[0], work[1]
+    for i in range(count):
+        pull = pulls[out + i]
+        # A branch that was not taken may have infinite slopes, which must not spread as NaN.
+        if pull == 0:
+            continue
+        if line[OPERATION] < DOT:
+            pulls[left[i]] += pull * work[2, out + i]
+            pulls[right[i]] += pull * work[3, out + i]
+        elif line[OPERATION] == DOT:
+            row, column = i // outer * inner, i % outer * inner
+            for k in range(inner):
+                pulls[left[row + k]] += pull * values[right[column + k]]
+                pulls[right[column + k]] += pull * values[left[row + k]]
+        else:
+            row, jacobian = i // outer * inner, out + count + i * inner
+            for k in range(inner):
+                pulls[left[row + k]] += pull * values[jacobian + k]
+
+
+@kernel
+def run_program(code: Integers, index: Integers, work: Floats, x: Floats, gradient: Floats) -> None:
+    """Put `x` in the first slots and run. With room for a `gradient`, find the last slot's.
+
+    `work` is (4, slots): values, with the constants in place; pulls; and two rows of slopes. DOT
+    multiplies (rows, INNER) by the transpose of (OUTER, INNER). KERNEL calls a kernel of
+    `censura.kernels.packed` on (rows, INNER), and keeps its Jacobians after its (rows, OUTER) values.
+    """
+    values = work[0]
+    for i in range(len(x)):
+        values[i] = x[i]
+    for number in range(len(code)):
+        line = code[number]
+        if line[OPERATION] != KERNEL:
+            _forward(line, index, work)
+            continue
+        rows = np.empty((line[COUNT] // line[OUTER], line[INNER]))
+        for i in range(len(rows)):
+            for k in range(line[INNER]):
+                rows[i, k] = values[index[line[LEFT] + i * line[INNER] + k]]
+        constants = index[line[RIGHT] : line[INTEGERS_END]], values[line[FLOATS] : line[FLOATS_END]]
+        results, jacobians = call_packed(line[ADDRESS], (constants[0], constants[1], rows))
+        for i in range(line[COUNT]):
+            row, column = divmod(i, line[OUTER])
+            values[line[OUT] + i] = results[row, column]
+            for k in range(line[INNER]):
+                values[line[OUT] + line[COUNT] + i * line[INNER] + k] = jacobians[row, column, k]
+    if len(gradient):
+        for i in range(work.shape[1]):
+            work[1, i] = 0.0
+        work[1, -1] = 1.0
+        for number in range(len(code) - 1, -1, -1):
+            _backward(code[number], index, work)
+        for i in range(len(gradient)):
+            gradient[i] = work[1, i]
