@@ -6,12 +6,19 @@ import numpy as np
 import pandas as pd
 from shared_files import shared_path
 
+import censura as cs
 from censura.data import datasets
 
 
 def reference_fit(key):
     """One entry of fits.json: model, data, formula, options, estimates and loglik."""
     return json.loads(shared_path("reference/fits.json").read_text())[key]
+
+
+def reference_model(key, **changes):
+    entry = reference_fit(key)
+    options = entry["options"] | changes
+    return getattr(cs, entry["model"])(entry["formula"], reference_frame(entry["data"]), **options)
 
 
 def reference_frame(name):

@@ -16,15 +16,18 @@ if TYPE_CHECKING:
     from censura import bayes, distributions
     from censura.data import datasets
     from censura.data.censored import Censored
-    from censura.data.reading import read_table
+    from censura.data.reading import read_table, widen
     from censura.data.summary import describe
     from censura.models.autoregressive import Autoregressive
     from censura.models.base import Model
     from censura.models.fit import Fit
+    from censura.models.many import fit_many, replicate
     from censura.models.measurement_error import MeasurementError
     from censura.models.mixed import Mixed
+    from censura.models.ratio_test import lr_test
     from censura.models.regression import Regression
     from censura.models.spatial import Spatial
+    from censura.report.comparison import compare, side_by_side
 
 __version__ = "0.1.0"
 
@@ -39,8 +42,14 @@ _HOMES = {
     "Model": "models.base",
     "Regression": "models.regression",
     "Spatial": "models.spatial",
+    "compare": "report.comparison",
     "describe": "data.summary",
+    "fit_many": "models.many",
+    "lr_test": "models.ratio_test",
     "read_table": "data.reading",
+    "replicate": "models.many",
+    "side_by_side": "report.comparison",
+    "widen": "data.reading",
 }
 
 __all__ = [
@@ -59,10 +68,16 @@ __all__ = [
     "Regression",
     "Spatial",
     "bayes",
+    "compare",
     "datasets",
     "describe",
     "distributions",
+    "fit_many",
+    "lr_test",
     "read_table",
+    "replicate",
+    "side_by_side",
+    "widen",
 ]
 
 

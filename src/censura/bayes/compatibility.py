@@ -4,10 +4,10 @@ from typing import Any
 
 import arviz as az
 import pymc as pm
+import pytensor
 import xarray as xr
 
 _TREES = int(az.__version__.partition(".")[0]) >= 1
-_PYMC_6 = int(pm.__version__.partition(".")[0]) >= 6
 
 
 def inference_data(groups: dict[str, xr.Dataset]) -> Any:
@@ -16,9 +16,18 @@ def inference_data(groups: dict[str, xr.Dataset]) -> Any:
 
 
 def groups_of(idata: Any) -> dict[str, xr.Dataset]:
-    if isinstance(idata, getattr(xr, "DataTree", ())):
+    if hasattr(idata, "children"):
         return {name: node.to_dataset() for name, node in idata.children.items()}
     return {name: idata[name] for name in idata.groups()}
+
+
+def with_group(idata: Any, name: str, group: xr.Dataset) -> Any:
+    """Add or replace a group in place, as PyMC's own functions do."""
+    if hasattr(idata, "children"):
+        idata[name] = group
+    else:
+        idata.extend(az.InferenceData(**{name: group}), join="right")
+    return idata
 
 
 def low_rank_options(nutpie_sample: Any) -> dict[str, Any]:
@@ -30,4 +39,5 @@ def low_rank_options(nutpie_sample: Any) -> dict[str, Any]:
 def prior_draws(model: pm.Model, draws: int, seed: int) -> xr.Dataset:
     """Draws of a model that holds only priors, without compiling anything."""
     options = {"compile_kwargs": {"mode": "FAST_COMPILE"}, "model": model, "random_seed": seed}
-    return groups_of(pm.sample_prior_predictive(draws, **options))["prior"]
+    with pytensor.config.change_flags(cxx=""):
+        return groups_of(pm.sample_prior_predictive(draws, **options))["prior"]

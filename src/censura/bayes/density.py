@@ -45,5 +45,7 @@ class Density:
         ends = np.cumsum([places.size for places in self._places.values()])
         return {
             name: part.reshape(points.shape[:-1] + places.shape)
-            for (name, places), part in zip(self._places.items(), np.hsplit(table, ends), strict=False)
+            for (name, places), part in zip(
+                self._places.items(), np.hsplit(table, ends), strict=False
+            )
         }

@@ -1,7 +1,6 @@
 """Build the PyMC model of a structure."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -9,6 +8,7 @@ import pytensor
 
 from censura.bayes import likelihoods
 from censura.bayes.parameters import Priors, add_parameters
+from censura.bayes.priors import Context
 from censura.bayes.program import Program
 from censura.bayes.tracing import trace
 from censura.errors import InputError
@@ -29,13 +29,22 @@ class Graph:
     """The likelihood under the graph's own plan; None if the cells are latent."""
 
 
+def prior_model(
+    space: ParameterSpace, priors: Priors, centre: Values
+) -> tuple[pm.Model, Context, dict[str, str]]:
+    """A model of the parameters alone, with their tensors and their priors in words."""
+    with pm.Model(model=None) as model:
+        return model, *add_parameters(space, priors, centre)
+
+
 def _interior(space: ParameterSpace, centre: Values) -> Values:
     """The values at which the default priors start, which keep clear of every boundary."""
-    with pm.Model(model=None) as model:
-        context, _ = add_parameters(space, None, centre)
+    model, context, _ = prior_model(space, None, centre)
     given = {model[name]: np.asarray(start, dtype=float) for name, start in context.starts.items()}
     numbers = trace(Program(0), list(context.tensors.values()), given)
-    return {key: np.asarray(number)[()] for key, number in zip(context.tensors, numbers, strict=True)}
+    return {
+        key: np.asarray(number)[()] for key, number in zip(context.tensors, numbers, strict=True)
+    }
 
 
 def _start_given(model: pm.Model, space: ParameterSpace, centre: Values) -> None:
@@ -48,13 +57,13 @@ def _start_given(model: pm.Model, space: ParameterSpace, centre: Values) -> None
             if whole != variable.name:
                 start = np.sqrt(np.diag(start) if start.ndim == 2 else start)
             if start.shape == variable.type.shape:
-                with np.errstate(all="ignore"):
+                with pytensor.config.change_flags(cxx=""):
                     logp = pm.logp(variable, start).sum().eval(mode="FAST_COMPILE")
                 model.set_initval(variable, start if np.isfinite(logp) else None)
 
 
 def build(structure: Structure, centre: Values, priors: Priors, latent: str) -> Graph:
-    """`centre` is a point of high likelihood: the plan is made there, and the chains start there."""
+    """`centre` is a point of high likelihood: the plan is made and the chains start there."""
     if latent not in LATENT_FORMS:
         raise InputError(f"latent={latent!r} is unknown. Choose one of {LATENT_FORMS}.")
     if latent == "augmented" and not structure.can_augment:
@@ -67,8 +76,8 @@ def build(structure: Structure, centre: Values, priors: Priors, latent: str) -> 
     frozen = None if latent == "augmented" else structure.likelihood(centre, SAMPLING_TOLERANCE)
     if frozen and latent == "auto" and structure.can_augment:
         frozen = frozen if likelihoods.prefers_marginal(frozen) else None
-    with pm.Model(model=None) as model:
-        context, words = add_parameters(space, priors, centre)
+    model, context, words = prior_model(space, priors, centre)
+    with model:
         if frozen is None:
             pm.Potential("loglik", likelihoods.augmented(structure, context))
         else:

@@ -72,7 +72,6 @@ def _latent_cells(
     jacobian = share * (pt.abs(ramp) + width * pt.sigmoid(-free)) + line
     pm.Potential("latent_jacobian", pt.log(jacobian).sum())
     cells = anchor + ramp * pt.softplus(free) + width * share + line * free
-    pm.Deterministic("latent", cells)
     return pt.set_subtensor(known[shared("latent", np.flatnonzero(latent))], cells)
 
 
@@ -100,7 +99,7 @@ def augmented(structure: Any, context: Context) -> Tensor:
 
 
 def prefers_marginal(frozen: Likelihood) -> bool:
-    """Whether integrating gives more effective draws a second. docs/posterior.md has the figures."""
+    """Whether integrating gives more effective draws a second. docs/performance.md says why."""
     plan: Any = frozen.plan  # type: ignore[attr-defined]
     if hasattr(plan, "runs"):
         return not plan.runs[:, PATHS].any() and plan.runs[:, WIDEST].max() <= _MOST_GRID_STATES

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.abstract import MeasurableOp
@@ -36,6 +35,7 @@ def _given(name: str, prior: Any, shape: tuple[int, ...]) -> Tensor:
         if callable(prior):
             variable = pt.as_tensor(prior(name))
         elif isinstance(getattr(getattr(prior, "owner", None), "op", None), MeasurableOp):
+            np.broadcast_to(np.empty(prior.shape.eval(mode="FAST_COMPILE")), shape)
             batch = shape[: len(shape) - prior.owner.op.ndim_supp]
             variable = pm.modelcontext(None).register_rv(change_dist_size(prior, batch), name)
         else:
@@ -82,7 +82,7 @@ def _replaced(member: Parameter, prior: Any, context: Context) -> Tensor:
     estimate = _given(member.name, prior, member.shape)
     if isinstance(member, Decay):
         power = estimate[1] if member.size == 2 else 1.0
-        rate = -pt.log(estimate[:1]) * member.unit ** power
+        rate = -pt.log(estimate[:1]) * member.unit**power
         context.tensors[member.key] = pt.concatenate([rate, estimate[1:]])
     return estimate
 

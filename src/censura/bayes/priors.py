@@ -3,7 +3,6 @@
 The random variables are standardised, so that a sampler's default steps and jitter suit them.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import singledispatch
 from typing import Any
@@ -43,7 +42,9 @@ class Context:
 
     def variable(self, name: str, start: Any, kind: Any, **parameters: Any) -> Tensor:
         self.starts[name] = start
-        return kind(name, **parameters, shape=np.shape(start))
+        # PyTensor would hold a plain 3.0 in single precision.
+        exact = {key: np.array(number, dtype=float) for key, number in parameters.items()}
+        return kind(name, **exact, shape=np.shape(start))
 
 
 def shown(numbers: Any) -> str:
@@ -82,12 +83,18 @@ def _(alpha: Intercepts, context: Context) -> tuple[Tensor, str]:
     return height - context.tensors[alpha.slopes.key] * alpha.pivot, words
 
 
-def _deviations(name: str, typical: Any, start: Any, context: Context) -> tuple[Tensor, str]:
-    """Standard deviations whose variances are about `typical`."""
+def _deviations(
+    name: str, typical: Any, start: Any, context: Context, signed: bool = False
+) -> tuple[Tensor, str]:
+    """Standard deviations whose variances are about `typical`.
+
+    One that may be near zero is better `signed`: its logarithm would have a long, flat tail.
+    """
     if (given := context.options.get(f"{name}_sd")) is not None:
         return given(np.shape(typical)), "as given"
     start = np.sqrt(np.maximum(start / typical, 1e-3))
-    relative = context.variable(f"{name}_sd", start, pm.HalfStudentT, nu=3.0, sigma=_SD_SCALE)
+    kind = pm.StudentT if signed else pm.HalfStudentT
+    relative = context.variable(f"{name}_sd", start, kind, nu=3.0, sigma=_SD_SCALE)
     unit = np.sqrt(typical)
     return relative * unit, f"HalfStudentT(3, {shown(_SD_SCALE * unit)})"
 
@@ -95,7 +102,8 @@ def _deviations(name: str, typical: Any, start: Any, context: Context) -> tuple[
 @default_prior.register
 def _(variance: Variance, context: Context) -> tuple[Tensor, str]:
     start, tied = context.centre[variance.key], isinstance(variance, TiedVariances)
-    sd, words = _deviations(variance.name, variance.typical, start[1:] if tied else start, context)
+    start = start[1:] if tied else start
+    sd, words = _deviations(variance.name, variance.typical, start, context, variance.may_vanish)
     if isinstance(variance, TiedVariances):
         known, share = variance.known, variance.share
         return pt.concatenate([known + share * sd[:1] ** 2, sd**2]), f"sd ~ {words}"
@@ -174,5 +182,5 @@ def _(phi: Decay, context: Context) -> tuple[Tensor, str]:
         return pt.exp(-rate / phi.unit), words
     power = 1 + _signed(f"{name}_power", decay[1:] - 1, 2.0, context)
     context.tensors[phi.key] = pt.concatenate([rate, power])
-    correlation = pt.exp(-rate / phi.unit ** power)
+    correlation = pt.exp(-rate / phi.unit**power)
     return pt.concatenate([correlation, power]), f"{words}; power ~ 2 Beta(2, 2)"

@@ -40,9 +40,13 @@ class Program:
         if isinstance(operand, Slots):
             return operand.places
         self._constants.append((self._size, np.ravel(operand)))
-        return self._reserve(np.size(operand)) + np.arange(np.size(operand)).reshape(np.shape(operand))
+        return self._reserve(np.size(operand)) + np.arange(np.size(operand)).reshape(
+            np.shape(operand)
+        )
 
-    def _emit(self, operation: int, shape: tuple[int, ...], left: Any, right: Any, *rest: int) -> Slots:
+    def _emit(
+        self, operation: int, shape: tuple[int, ...], left: Any, right: Any, *rest: int
+    ) -> Slots:
         count = int(np.prod(shape))
         line = [operation, self._reserve(count), count, self._list(left), self._list(right), *rest]
         if count:

@@ -75,11 +75,13 @@ def _nutpie(
     groups = groups_of(trace)
     points, dims = groups["posterior"]["point"], model.named_vars_to_dims
     variables = {
-        name: (("chain", "draw", *dims.get(name, (f"{name}_cell",) * (draws.ndim - 2))), draws)
+        name: (("chain", "draw", *dims.get(name, ())), draws)
         for name, draws in density.variables(points.to_numpy()).items()
     }
     coords = {dim: list(labels) for dim, labels in model.coords.items() if labels is not None}
     coords |= {"chain": points["chain"].to_numpy(), "draw": points["draw"].to_numpy()}
     statistics = groups["sample_stats"]
-    statistics = statistics[[name for name, part in statistics.items() if part.dtype.kind in "biuf"]]
+    statistics = statistics[
+        [name for name, part in statistics.items() if part.dtype.kind in "biuf"]
+    ]
     return {"posterior": xr.Dataset(variables, coords), "sample_stats": statistics}

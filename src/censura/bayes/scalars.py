@@ -66,7 +66,7 @@ def scalar_rules(program: Program) -> dict[str, Callable[..., Any]]:
     rules: dict[str, Callable[..., Any]] = {
         name: lambda *operands, code=code: apply(code, *operands) for name, code in _DIRECT.items()
     }
-    return rules | {
+    composite: dict[str, Callable[..., Any]] = {
         "Add": add,
         "Mul": multiply,
         "AND": multiply,
@@ -89,6 +89,7 @@ def scalar_rules(program: Program) -> dict[str, Callable[..., Any]]:
         "Identity": lambda x: x,
         "Kve": scaled_bessel,
     }
+    return rules | composite
 
 
 def _bessel_table(order: float) -> np.ndarray:

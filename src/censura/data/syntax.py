@@ -59,6 +59,13 @@ def split_formula(formula: str) -> tuple[str, str]:
     )
 
 
+def split_terms(text: str) -> list[str]:
+    """The text of each response in `text`, however many there are."""
+    marks = [mark.start() for mark in _TOKEN.finditer(text) if mark.group() == "+"]
+    ends = zip([-1, *marks], [*marks, len(text)], strict=True)
+    return [text[first + 1 : last].strip() for first, last in ends]
+
+
 def parse_terms(text: str) -> list[Term]:
     """The responses in `text`, which are joined by ``+``."""
     tokens = _TOKEN.findall(text)

@@ -1,7 +1,7 @@
 """The kernels in the one form that a PyTensor op takes.
 
 Each maps constants (`integers`, `floats`) and a matrix x (rows, k) to values (rows, m) and their
-Jacobians (rows, m, k). Packing a plan into two vectors keeps a graph small, and the same for any data.
+Jacobians (rows, m, k). Packing a plan into two vectors keeps a graph small.
 """
 
 import numpy as np
@@ -125,7 +125,10 @@ def row_logliks(kinds: Integers, rule: Floats, x: Floats) -> tuple[Floats, Float
     plan = Plan(spare[3], counts, spare[0][:1], ends[2], radial, rules, spare[1][:2])
     for row in range(rows):
         _lay_out_row(kinds[row * dim : (row + 1) * dim], blocks, plan)
-        law, out = (x[row][:dim], x[row][dim:-1], x[row, -1]), _empty_evaluation(blocks, slopes[row][0])
+        law, out = (
+            (x[row][:dim], x[row][dim:-1], x[row, -1]),
+            _empty_evaluation(blocks, slopes[row][0]),
+        )
         if counts[0, CENSORED] > 1:
             _call_arrange((blocks, plan) + law + (False,))  # noqa: RUF005
         _call_blocks((blocks, plan) + law + (row, True, out, 0))  # noqa: RUF005

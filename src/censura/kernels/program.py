@@ -17,7 +17,9 @@ from censura.kernels.gamma import stirling_remainder
 from censura.kernels.linking import call_packed
 
 # The columns of an instruction. LEFT and RIGHT are places in `index`.
-OPERATION, OUT, COUNT, LEFT, RIGHT, INNER, OUTER, ADDRESS, FLOATS, FLOATS_END, INTEGERS_END = range(11)
+OPERATION, OUT, COUNT, LEFT, RIGHT, INNER, OUTER, ADDRESS, FLOATS, FLOATS_END, INTEGERS_END = range(
+    11
+)
 ADD, MULTIPLY, DIVIDE, POWER, KEEP, LESS, EQUAL, SPLINE = range(8)
 EXP, EXPM1, LOG, LOG1P, SQRT, SOFTPLUS, SIGMOID, GAMMALN, ERFC = range(8, 17)
 DOT, KERNEL = 17, 18
@@ -31,7 +33,12 @@ def _spline(x: float, table: Floats) -> tuple[float, float]:
         return math.nan, math.nan
     knot = int(min(max(position, 0.0), table[2] - 2))
     t = min(max(position - knot, 0.0), 1.0)
-    low, rise, high, last = table[2 * knot + 3], table[2 * knot + 4], table[2 * knot + 5], table[2 * knot + 6]
+    low, rise, high, last = (
+        table[2 * knot + 3],
+        table[2 * knot + 4],
+        table[2 * knot + 5],
+        table[2 * knot + 6],
+    )
     square, cube = 3 * (high - low) - 2 * rise - last, rise + last - 2 * (high - low)
     slope = rise + t * (2 * square + 3 * t * cube)
     value = low + t * (rise + t * (square + t * cube))
@@ -133,7 +140,7 @@ def run_program(code: Integers, index: Integers, work: Floats, x: Floats, gradie
 
     `work` is (4, slots): values, with the constants in place; pulls; and two rows of slopes. DOT
     multiplies (rows, INNER) by the transpose of (OUTER, INNER). KERNEL calls a kernel of
-    `censura.kernels.packed` on (rows, INNER), and keeps its Jacobians after its (rows, OUTER) values.
+    `censura.kernels.packed` on (rows, INNER), and keeps the Jacobians after the values.
     """
     values = work[0]
     for i in range(len(x)):

@@ -5,9 +5,11 @@ sampler chains safe, where Numba's own thread pool would not be.
 """
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
@@ -15,10 +17,13 @@ from censura.errors import InputError
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
+_ALONE = ContextVar("alone", default=False)
 
 
 def thread_count() -> int:
     """`CENSURA_THREADS`, else `NUMBA_NUM_THREADS` (which joblib sets), else the usable cores."""
+    if _ALONE.get():
+        return 1
     for name in ("CENSURA_THREADS", "NUMBA_NUM_THREADS"):
         if text := os.environ.get(name):
             if not text.isdecimal() or int(text) < 1:
@@ -44,7 +49,35 @@ def _blas() -> Any:
 
 
 @contextmanager
-def serial_blas() -> Iterator[None]:
-    """Hold BLAS to one thread: its results otherwise depend on the number of cores."""
-    with _blas().limit(limits=1, user_api="blas"):
+def one_thread() -> Iterator[None]:
+    """Keep this thread's kernels to itself, because others are running jobs of their own."""
+    token = _ALONE.set(True)
+    try:
         yield
+    finally:
+        _ALONE.reset(token)
+
+
+class _SerialBlas:
+    """The limit is the whole process's, so it is lifted only when its last holder leaves."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders = threading.Lock(), 0
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._holders:
+                self._limit = _blas().limit(limits=1, user_api="blas")
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._limit.restore_original_limits()
+
+
+serial_blas = _SerialBlas()
+"""Hold BLAS to one thread: its results otherwise depend on the number of cores."""

@@ -30,7 +30,8 @@ def _line_search(function: Function, state: Ascent, direction: Floats) -> Ascent
     slope = state.gradient @ direction
     longest = _LONGEST_STEP * max(1.0, float(np.abs(state.x).max()) / 2)
     longest /= float(np.abs(direction).max())
-    length, best = min(1.0, longest), None
+    length: float = min(1.0, longest)
+    best = None
     for attempt in range(25):
         x = state.x + length * direction
         value, gradient = function(x)
@@ -45,7 +46,7 @@ def _line_search(function: Function, state: Ascent, direction: Floats) -> Ascent
             break
         else:
             shortfall = length * slope - (value - state.value) if finite else np.inf
-            length *= min(max(0.5 * length * slope / shortfall, 0.1), 0.5)
+            length *= min(max(float(0.5 * length * slope / shortfall), 0.1), 0.5)
     return best
 
 

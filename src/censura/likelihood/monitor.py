@@ -1,5 +1,6 @@
 """The history of a fit, and its progress bar."""
 
+import math
 import sys
 import time
 from types import TracebackType
@@ -10,14 +11,24 @@ from censura.kernels.arrays import Floats
 _QUIET_SECONDS = 1.5
 
 
+def is_watched() -> bool:
+    """Whether a person is likely to be looking: on a terminal, or in a notebook."""
+    return sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+
+
 class Monitor:
     """Records each step. Unless told otherwise, it shows a bar on a terminal once a fit is long."""
 
     def __init__(self, progress: bool | None = False) -> None:
         self.steps: list[tuple[str, float, Floats]] = []
         self._stage = ""
-        watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-        wait = 0.0 if progress else _QUIET_SECONDS if progress is None and watched else float("inf")
+        wait = (
+            0.0
+            if progress
+            else _QUIET_SECONDS
+            if progress is None and is_watched()
+            else float("inf")
+        )
         self._due = time.monotonic() + wait
         self._bar: Any = None
         self._state: dict[str, Any] = {"total": None, "completed": 0}
@@ -27,9 +38,9 @@ class Monitor:
 
     def record(self, free: Floats, loglik: float) -> None:
         self.steps.append((self._stage, loglik, free))
-        self.tick(free, loglik)
+        self.tick(loglik)
 
-    def tick(self, free: Floats, loglik: float) -> None:
+    def tick(self, loglik: float = math.nan) -> None:
         """Advance the bar, for a step that does not belong in the history."""
         self._state["completed"] += 1
         if time.monotonic() < self._due:

@@ -42,7 +42,7 @@ def _advance(
     def reporter(stage: str) -> Callable[[Floats, float], None]:
         def report(x: Floats, loglik: float) -> None:
             path.append((stage, loglik, x))
-            monitor.tick(x, loglik)
+            monitor.tick(loglik)
 
         return report
 

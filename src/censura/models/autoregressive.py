@@ -1,6 +1,7 @@
 """Time series with censored values and autoregressive errors."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,12 @@ from censura.errors import InputError
 from censura.likelihood.driver import Settings, maximize, require_count
 from censura.likelihood.result import Estimation
 from censura.models.base import Model
+from censura.models.bound import Prediction
 from censura.models.clock import Clock
 from censura.models.fit import Fit
 from censura.models.inputs import read_formula
 from censura.models.steps import read_steps
-from censura.models.tables import Threshold, prediction_table
+from censura.models.tables import Threshold
 from censura.structure.autoregressive import SeriesStructure
 from censura.structure.families import Family
 from censura.structure.protocol import Structure
@@ -31,6 +33,7 @@ class AutoregressiveFit(Fit):
 
     model: "Autoregressive"
     _structure: SeriesStructure
+    _plots = ("series", "acf")
 
     def predict(
         self,
@@ -53,13 +56,8 @@ class AutoregressiveFit(Fit):
         alpha, threshold, original_scale
             As for `Regression`, and the result has the same columns.
         """
-        model, structure, first = self.model, self._structure, 0
-        frame = model.data if data is None else model._future(data)
-        if data is not None:
-            structure, first = model._extended(frame, one_step), len(model.data)
-        law = structure.one_step(self._values, first)
-        return prediction_table(
-            law, frame.index, model._responses, alpha, threshold, original_scale
+        return self._predict(
+            self.model._prediction(data, one_step), alpha, threshold, original_scale
         )
 
 
@@ -160,6 +158,13 @@ class Autoregressive(Model):
             names = self._responses.names
             return RegressionStructure(response, full.family, design, full.terms, names)
         return replace(full, response=response, design=design, step=step[step >= 0], order=order)
+
+    def _prediction(self, data: Any, one_step: bool = False) -> Prediction:
+        frame, structure, first = self.data, self._structure, 0
+        if data is not None:
+            frame = self._future(data)
+            structure, first = self._extended(frame, one_step), len(self.data)
+        return Prediction(frame.index, self._responses, partial(structure.one_step, first))
 
     def _future(self, data: Any) -> pd.DataFrame:
         """The rows to forecast, from a table or a number of steps."""

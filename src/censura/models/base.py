@@ -4,12 +4,10 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
 from censura.data.formula import Responses
 from censura.errors import DataWarning, InputError
-from censura.kernels.arrays import Floats
 from censura.kernels.threads import serial_blas
 from censura.likelihood.driver import Settings, maximize
 from censura.likelihood.information import check_kind
@@ -18,6 +16,7 @@ from censura.models.fit import Fit
 from censura.models.posterior import PosteriorMethods
 from censura.models.presentation import ModelPresentation
 from censura.models.tables import Seed, generator
+from censura.structure.parameters import Values
 from censura.structure.protocol import Structure
 
 
@@ -53,11 +52,6 @@ class Model(PosteriorMethods, ModelPresentation):
                 f"The model has {structure.parameters.size} parameters, but the data have only "
                 f"{structure.n_cells} values. Simplify the model, or add rows."
             )
-
-    @property
-    def responses(self) -> list[str]:
-        """The names of the responses, as results label them."""
-        return list(self._responses.names)
 
     def fit(
         self,
@@ -100,12 +94,23 @@ class Model(PosteriorMethods, ModelPresentation):
         Fit
         """
         settings = Settings(method, max_iter, draws, memory_free, stop_early)
-        cov_type, rng = check_kind(cov_type or "observed"), generator(seed)
         values = None if start is None else self._structure.parameters.values(start)
-        outcome = maximize(self._structure, settings, values, rng, progress)
-        fit = self._fit_class(self, outcome, method, cov_type, int(rng.integers(1 << 62)))
+        fit = self._fit(settings, values, check_kind(cov_type or "observed"), seed, progress)
         fit._warn()
         return fit
+
+    def _fit(
+        self,
+        settings: Settings,
+        start: Values | None = None,
+        cov_type: str = "observed",
+        seed: Seed = 0,
+        progress: bool | None = False,
+    ) -> Fit:
+        """As `fit`, but it leaves the warnings to the caller."""
+        rng = generator(seed)
+        outcome = maximize(self._structure, settings, start, rng, progress)
+        return self._fit_class(self, outcome, settings.method, cov_type, int(rng.integers(1 << 62)))
 
     def loglik(self, estimates: Mapping[str, Any]) -> float:
         """The log-likelihood of the transformed response at a dict like `fit.estimates`."""
@@ -116,13 +121,6 @@ class Model(PosteriorMethods, ModelPresentation):
         """Draw uncensored responses for the rows of the data, on the modelled scale."""
         values = self._structure.parameters.values(estimates)
         return self._by_row(self._structure.simulate(values, generator(seed)))
-
-    def _by_row(self, cells: Floats) -> pd.DataFrame:
-        return pd.DataFrame(np.asarray(cells), self.data.index, self.responses)
-
-    def _block_index(self) -> pd.Index:
-        """Labels for `Structure.weights`."""
-        return self.data.index
 
     def __reduce__(self) -> tuple[Any, ...]:
         recipe = {"formula": self.formula, "data": self.data, "options": self._options}

@@ -71,6 +71,11 @@ class Clock:
             return (12 * dates.dt.year + dates.dt.month).to_numpy(dtype=float) / self.step
         return (dates - pd.Timestamp(0)).dt.total_seconds().to_numpy() / self.step
 
+    def axis(self, frame: pd.DataFrame) -> np.ndarray:
+        """The times as a plot shows them."""
+        dates = read_dates(frame, self.name)
+        return self.read(frame) if dates is None else dates.dt.tz_localize(None).to_numpy()
+
     def after(self, frame: pd.DataFrame, count: int) -> pd.Index:
         """The `count` steps that follow the latest time in `frame`."""
         dates, steps = read_dates(frame, self.name), np.arange(1, count + 1)

@@ -2,25 +2,35 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from censura.errors import InputError
+from censura.errors import ConvergenceWarning, InputError
 from censura.kernels.threads import serial_blas
 from censura.likelihood.driver import Outcome, require_count
-from censura.likelihood.result import Estimation
+from censura.likelihood.resampling import Bootstrap, bootstrap, seeds
+from censura.likelihood.runner import Runner
 from censura.models import imputation, storage
+from censura.models.bound import Prediction
 from censura.models.presentation import FitPresentation
-from censura.models.tables import Seed, generator, statistics_table, to_original
+from censura.models.tables import (
+    Seed,
+    Threshold,
+    generator,
+    prediction_table,
+    statistics_table,
+    to_original,
+)
 
 if TYPE_CHECKING:
     from censura.models.base import Model
 
 
-class Fit(Estimation, FitPresentation):
+class Fit(FitPresentation):
     """The result of `Model.fit`. Each model adds `predict` and methods of its own. It pickles.
 
     Attributes
@@ -35,6 +45,15 @@ class Fit(Estimation, FitPresentation):
     ) -> None:
         super().__init__(model._structure, outcome, method, cov_type, seed)
         self.model = model
+
+    def _predict(
+        self, task: Prediction, alpha: float, threshold: Threshold, original_scale: bool
+    ) -> pd.DataFrame:
+        with serial_blas():
+            law = task.law(self._values, 1000)
+            return prediction_table(
+                law, task.index, task.responses, alpha, threshold, original_scale
+            )
 
     def impute(
         self, draws: int | None = None, *, seed: Seed = 0, original_scale: bool = False
@@ -97,6 +116,35 @@ class Fit(Estimation, FitPresentation):
         """E[u | data] for each block. A t family gives an outlier a weight well below one."""
         weights = self._structure.weights(self._values)
         return pd.Series(np.asarray(weights), self.model._block_index(), name="weight")
+
+    def bootstrap(
+        self,
+        replicates: int = 200,
+        *,
+        kind: str = "parametric",
+        seed: Seed = 0,
+        n_jobs: int | None = None,
+        client: Any = None,
+        progress: bool | None = None,
+    ) -> Bootstrap:
+        """Refit the model to many tables like its own.
+
+        Parameters
+        ----------
+        replicates : int
+        kind : {"parametric", "block"}
+            Draw responses from the fit and censor them as the real ones were; or resample whole
+            rows or subjects, which a series and a field do not have.
+        seed : int or Generator
+        n_jobs, client
+            As for `fit_many`.
+        """
+        streams, runner = seeds(generator(seed), replicates), Runner(n_jobs, client, progress)
+        result = bootstrap(self._structure, self._values, kind, streams, runner)
+        if len(result.failures):
+            text = f"{len(result.failures)} of {replicates} replicates failed, and are left out."
+            warnings.warn(f"{text} See .failures for why.", ConvergenceWarning, stacklevel=2)
+        return result
 
     def __getstate__(self) -> dict[str, Any]:
         return storage.stamped({"model": self.model, **self._record()})

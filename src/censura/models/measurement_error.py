@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,10 +18,14 @@ from censura.likelihood.information import invert
 from censura.likelihood.objective import jacobian
 from censura.models.base import Model
 from censura.models.block_fit import BlockFit, latent_table
-from censura.models.tables import Threshold, prediction_table
+from censura.models.bound import Prediction
+from censura.models.tables import Seed, Threshold
 from censura.structure.families import Family, selection_mean, variance_inflation
 from censura.structure.latent import latent_mixtures
 from censura.structure.measurement_error import MeasurementStructure
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class MeasurementErrorFit(BlockFit):
@@ -48,11 +52,7 @@ class MeasurementErrorFit(BlockFit):
         alpha, threshold, original_scale
             As for `Regression`, and the result has the same columns.
         """
-        frame = self.model.data if data is None else require_frame(data)
-        law = self.model._units(frame, reference_only=True).predictive(self._values)
-        everyone = self.model._responses
-        others = replace(everyone, names=everyone.names[1:], transforms=everyone.transforms[1:])
-        return prediction_table(law, frame.index, others, alpha, threshold, original_scale)
+        return self._predict(self.model._prediction(data), alpha, threshold, original_scale)
 
     def true_values(self, data: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
         """Each unit's true value given all its readings, on the reference's modelled scale.
@@ -152,6 +152,7 @@ class MeasurementError(Model):
     """
 
     _fit_class = MeasurementErrorFit
+    _response_dim = "instrument"
     _structure: MeasurementStructure
 
     def __init__(
@@ -180,6 +181,16 @@ class MeasurementError(Model):
         structure = MeasurementStructure(responses.values, law, responses.names, **known)
         options = known | {"family": family, "nu": nu, "nu_min": nu_min}
         super().__init__(formula, frame, options, responses, structure, ())
+
+    def sample_true_values(self, idata: Any, *, seed: Seed = 0) -> "xr.DataArray":
+        """Draw each unit's true value, which `sample` integrates out: (chain, draw, row)."""
+        drawn = self._latent_draws(idata, self._structure.latent, {"value": ["x"]}, seed)
+        return drawn.squeeze("value", drop=True)
+
+    def _prediction(self, data: Any) -> Prediction:
+        frame, everyone = self.data if data is None else require_frame(data), self._responses
+        others = replace(everyone, names=everyone.names[1:], transforms=everyone.transforms[1:])
+        return Prediction(frame.index, others, self._units(frame, reference_only=True).predictive)
 
     def _units(self, frame: pd.DataFrame, reference_only: bool = False) -> MeasurementStructure:
         """The structure of other units."""

@@ -1,6 +1,7 @@
 """Mixed-effects models for censored longitudinal data."""
 
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,10 @@ from censura.likelihood.objective import jacobian
 from censura.models import visits
 from censura.models.base import Model
 from censura.models.block_fit import BlockFit, latent_table, variogram_table
+from censura.models.bound import Prediction
 from censura.models.clock import Clock
 from censura.models.inputs import read_formula
-from censura.models.tables import Seed, Threshold, prediction_table
+from censura.models.tables import Seed, Threshold
 from censura.structure import tape
 from censura.structure.families import Family
 from censura.structure.latent import latent_mixtures
@@ -24,12 +26,16 @@ from censura.structure.mixed import MixedStructure
 from censura.structure.mixed_prediction import Visits, predictive
 from censura.structure.variogram import Pairs
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 class MixedFit(BlockFit):
     """A fitted `Mixed` model."""
 
     model: "Mixed"
     _structure: MixedStructure
+    _plots = ("trajectories", "variogram")
 
     def predict(
         self,
@@ -56,11 +62,9 @@ class MixedFit(BlockFit):
         alpha, threshold, original_scale
             As for `Regression`, and the result has the same columns.
         """
-        frame = self.model.data if data is None else require_frame(data)
-        rows = self.model._visits(None if data is None else frame, population)
-        law = predictive(self._structure, self._values, rows)
-        responses = self.model._responses
-        return prediction_table(law, frame.index, responses, alpha, threshold, original_scale)
+        return self._predict(
+            self.model._prediction(data, population), alpha, threshold, original_scale
+        )
 
     def random_effects(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """Each subject's random effects given its data: `mean`, `sd`, `lower` and `upper`.
@@ -68,8 +72,7 @@ class MixedFit(BlockFit):
         Several effects make a second level of columns.
         """
         structure = self._structure
-        if not structure.effect_names:
-            raise InputError("This model has no random effects. Give random=, as in random='1'.")
+        self.model._require_effects()
         laws = latent_mixtures(structure, self._values, structure.latent(self._values))
         return latent_table(laws, self.model._block_index(), structure.effect_names, alpha)
 
@@ -120,6 +123,7 @@ class Mixed(Model):
     """
 
     _fit_class = MixedFit
+    _block_dim = "subject"
     _structure: MixedStructure
 
     def __init__(
@@ -171,6 +175,21 @@ class Mixed(Model):
         _refuse_unidentified(structure, options)
         columns = (*self._design.columns, *self._random.columns, groups, time)
         super().__init__(formula, frame, options, responses, structure, columns)
+
+    def sample_random_effects(self, idata: Any, *, seed: Seed = 0) -> "xr.DataArray":
+        """Draw the effects, which `sample` integrates out: (chain, draw, subject, effect)."""
+        self._require_effects()
+        names = {"effect": list(self._structure.effect_names)}
+        return self._latent_draws(idata, self._structure.latent, names, seed)
+
+    def _require_effects(self) -> None:
+        if not self._structure.effect_names:
+            raise InputError("This model has no random effects. Give random=, as in random='1'.")
+
+    def _prediction(self, data: Any, population: bool = False) -> Prediction:
+        frame = self.data if data is None else require_frame(data)
+        rows = self._visits(None if data is None else frame, population)
+        return Prediction(frame.index, self._responses, partial(predictive, self._structure, rows))
 
     def _times(self, frame: pd.DataFrame, subject: Integers, correlation: Any, done: Any) -> Floats:
         """Without a time column, each subject's rows follow the `done` visits that it has had."""

@@ -1,5 +1,149 @@
-"""The Bayesian methods of a model."""
+"""Sample a model's posterior. PyMC loads only when one of these methods is called."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from censura.kernels.threads import serial_blas
+from censura.likelihood.driver import require_count
+from censura.likelihood.monitor import Monitor, is_watched
+from censura.likelihood.search import search
+from censura.models.posterior_tools import PosteriorTools
+from censura.models.tables import Seed, generator
+from censura.structure.parameters import Values
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from censura.bayes.graph import Graph
+
+_MOST_POINTWISE_TERMS = 100_000_000
 
 
-class PosteriorMethods:
-    """`to_pymc` and `sample`."""
+class PosteriorMethods(PosteriorTools):
+    """The part of `Model` that builds and samples the posterior."""
+
+    @cached_property
+    def _centre(self) -> Values:
+        """A rough maximum of the likelihood, where the chains start."""
+        with serial_blas(), np.errstate(all="ignore"):
+            best = search(self._structure, "auto", Monitor())[0]
+        return self._structure.parameters.constrain(best.free)
+
+    def _graph(self, priors: Mapping[str, Any] | None, latent: str) -> Graph:
+        from censura.bayes.graph import build
+
+        return build(self._structure, self._centre, priors, latent)
+
+    def priors(self) -> pd.Series:
+        """Each parameter's default prior, in words. They are weak, and scaled to the data."""
+        from censura.bayes.graph import prior_model
+
+        return pd.Series(
+            prior_model(self._structure.parameters, None, self._centre)[2], name="prior"
+        )
+
+    def to_pymc(self, priors: Mapping[str, Any] | None = None, *, latent: str = "auto") -> pm.Model:
+        """The model as a plain `pymc.Model`, to extend or to sample by any means.
+
+        Its variables have the names of `fit.estimates`, and the likelihood is the potential
+        ``"loglik"``. The arguments are those of `sample`.
+        """
+        return self._graph(priors, latent).model
+
+    def sample(
+        self,
+        draws: int = 1000,
+        *,
+        tune: int = 600,
+        chains: int = 4,
+        seed: Seed = 0,
+        priors: Mapping[str, Any] | None = None,
+        latent: str = "auto",
+        log_likelihood: bool | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> Any:
+        """Sample the posterior by NUTS.
+
+        Parameters
+        ----------
+        draws, tune, chains : int
+            The draws to keep and to tune on, in each of so many chains.
+        seed : int or Generator
+        priors : dict, optional
+            Replaces default priors by name, each with a distribution such as
+            ``pm.Gamma.dist(2, 0.1)``, or with a function of the name that creates the variable.
+            A variance or a covariance matrix ``"Sigma"`` also takes ``"Sigma_sd"``, for its
+            standard deviations, and a matrix ``"Sigma_eta"``, the shape of its LKJ prior.
+        latent : {"auto", "marginal", "augmented"}
+            Integrate over the censored cells or, in `Autoregressive` and `Spatial`, sample them.
+            ``"auto"`` takes whichever is faster.
+        log_likelihood : bool, optional
+            Whether to add the group that `az.loo` needs; by default, unless it would pass 800 MB.
+        progress : bool, optional
+            Print the priors and show progress; by default, on a terminal or in a notebook.
+        **options
+            Arguments of `pm.sample`, such as `target_accept`, `cores` or ``nuts_sampler="pymc"``.
+
+        Returns
+        -------
+        InferenceData or DataTree
+            Whichever the installed ArviZ uses. The posterior's attributes hold the `priors`, the
+            `latent` form and the `integration_error` of the log-likelihood that was sampled.
+        """
+        from censura.bayes import compatibility, diagnostics
+        from censura.bayes.draws import Draws
+        from censura.bayes.sampling import run_nuts
+
+        sizes = {"draws": draws, "tune": tune, "chains": chains}
+        for name, count in sizes.items():
+            require_count(name, count)
+        rng, structure = generator(options.pop("random_seed", seed)), self._structure
+        graph = self._graph(priors, latent)
+        listing = "\n".join(f"{name}: {words}" for name, words in graph.priors.items())
+        if options.setdefault("progressbar", is_watched() if progress is None else progress):
+            print("Priors\n  " + listing.replace("\n", "\n  "), file=sys.stderr)
+        with serial_blas():
+            groups = run_nuts(
+                graph.model, list(graph.priors), sizes, int(rng.integers(1 << 31)), options
+            )
+            sampled = Draws(structure.parameters, groups["posterior"])
+            groups["posterior"].attrs |= {
+                "formula": self.formula,
+                "priors": listing,
+                "latent": "augmented" if graph.frozen is None else "marginal",
+                **diagnostics.integration_errors(structure, graph.frozen, sampled),
+            }
+        idata = compatibility.inference_data(groups | {"observed_data": self._observed()})
+        if log_likelihood is None:
+            log_likelihood = len(sampled) * len(self._loo_index()) <= _MOST_POINTWISE_TERMS
+        for concern in diagnostics.concerns(structure.parameters, idata):
+            warnings.warn(concern, stacklevel=2)
+        return self.add_log_likelihood(idata, seed=rng) if log_likelihood else idata
+
+    def sample_prior_predictive(
+        self, draws: int = 500, *, priors: Mapping[str, Any] | None = None, seed: Seed = 0
+    ) -> Any:
+        """Draw parameters from their priors, and data from those.
+
+        The groups `prior`, `prior_predictive` and `observed_data` are as in
+        `sample_posterior_predictive`.
+        """
+        from censura.bayes import compatibility
+        from censura.bayes.draws import Draws
+        from censura.bayes.graph import prior_model
+
+        require_count("draws", draws)
+        space, rng = self._structure.parameters, generator(seed)
+        model, _, words = prior_model(space, priors, self._centre)
+        prior = compatibility.prior_draws(model, draws, int(rng.integers(1 << 31)))[list(words)]
+        groups = {"prior": prior, "prior_predictive": self._replicates(Draws(space, prior), rng)}
+        return compatibility.inference_data(groups | {"observed_data": self._observed()})

@@ -9,8 +9,9 @@ from censura.data.columns import require_frame
 from censura.errors import InputError
 from censura.models.base import Model
 from censura.models.block_fit import BlockFit
+from censura.models.bound import Prediction
 from censura.models.inputs import read_formula
-from censura.models.tables import Threshold, prediction_table
+from censura.models.tables import Threshold
 from censura.structure.families import Family, selection_mean
 from censura.structure.regression import RegressionStructure
 
@@ -52,11 +53,7 @@ class RegressionFit(BlockFit):
             `mean`, `sd`, `lower`, `upper` and `exceedance`; on the original scale, `median` takes
             the place of the first two. Several responses make a second level of columns.
         """
-        frame = self.model.data if data is None else require_frame(data)
-        design = self._structure.design if data is None else self.model._design.transform(frame)
-        law = self._structure.predictive(self._values, design)
-        responses = self.model._responses
-        return prediction_table(law, frame.index, responses, alpha, threshold, original_scale)
+        return self._predict(self.model._prediction(data), alpha, threshold, original_scale)
 
     def distribution(self, data: Any = None) -> "Distribution":
         """The joint law of the modelled responses in one row, for truncation or tail risk.
@@ -101,6 +98,7 @@ class Regression(Model):
     """
 
     _fit_class = RegressionFit
+    _structure: RegressionStructure
 
     def __init__(
         self,
@@ -124,3 +122,10 @@ class Regression(Model):
         )
         options = {"family": family, "nu": nu, "nu_min": nu_min}
         super().__init__(formula, frame, options, responses, structure, self._design.columns)
+
+    def _prediction(self, data: Any) -> Prediction:
+        frame = self.data if data is None else require_frame(data)
+        design = self._design.matrix if data is None else self._design.transform(frame)
+        return Prediction(
+            frame.index, self._responses, lambda at, _: self._structure.predictive(at, design)
+        )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -14,9 +15,10 @@ from censura.errors import InputError
 from censura.kernels.arrays import Floats
 from censura.models.base import Model
 from censura.models.block_fit import variogram_table
+from censura.models.bound import Prediction
 from censura.models.fit import Fit
 from censura.models.inputs import read_formula
-from censura.models.tables import Seed, Threshold, prediction_table
+from censura.models.tables import Seed, Threshold
 from censura.structure.families import Family
 from censura.structure.leave_one_out import leave_one_out
 from censura.structure.spatial import SpatialStructure
@@ -31,6 +33,7 @@ class SpatialFit(Fit):
 
     model: "Spatial"
     _structure: SpatialStructure
+    _plots = ("variogram", "map")
 
     def predict(
         self,
@@ -52,13 +55,7 @@ class SpatialFit(Fit):
         alpha, threshold, original_scale
             As for `Regression`, and the result has the same columns.
         """
-        model = self.model
-        frame = model.data if data is None else require_frame(data)
-        design, sites = model._design.transform(frame), model._sites(frame)
-        law = self._structure.predictive(self._values, design, sites, bool(nugget))
-        return prediction_table(
-            law, frame.index, model._responses, alpha, threshold, original_scale
-        )
+        return self._predict(self.model._prediction(data, nugget), alpha, threshold, original_scale)
 
     def cross_validate(self) -> pd.DataFrame:
         """Predict each site from all the others, with the parameters held at their estimates.
@@ -87,7 +84,7 @@ class SpatialFit(Fit):
         lower, upper = full.response.lower.copy(), full.response.upper.copy()
         lower[row] = upper[row] = np.nan
         rest = replace(full, response=Censored(lower, upper))
-        law = rest.predictive(values, full.design[here], full.sites[here], True)
+        law = rest.predictive(full.design[here], full.sites[here], True, values, 1000)
         return law.mean()[0], law.sd()[0], self.loglik - rest.loglik(values)[0]
 
     def variogram(
@@ -170,6 +167,13 @@ class Spatial(Model):
         columns = (*design.columns, *self._coords)
         super().__init__(
             formula, frame, options | {"nugget": nugget}, responses, structure, columns
+        )
+
+    def _prediction(self, data: Any, nugget: bool = True) -> Prediction:
+        frame = self.data if data is None else require_frame(data)
+        targets = self._design.transform(frame), self._sites(frame), bool(nugget)
+        return Prediction(
+            frame.index, self._responses, partial(self._structure.predictive, *targets)
         )
 
     def _sites(self, frame: pd.DataFrame) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from censura.kernels.arrays import Floats, Integers
+from censura.kernels.arrays import Floats, Integers, Mask
 from censura.structure import tape
 from censura.structure.block_structure import Arrays
 from censura.structure.locations import LeastSquares, least_squares
@@ -81,6 +81,9 @@ class SeriesStructure(Structure):
     @property
     def n_blocks(self) -> int:
         return len(self.series.spans)
+
+    def given(self) -> Mask:
+        return self.step < self.order * self.conditional
 
     def formulas(self, values: Values, arrays: Arrays | None = None, xp: Any = tape) -> SeriesLaw:
         design, lags = (arrays or self.arrays)["design"], np.arange(self.order)
@@ -186,7 +189,7 @@ class SeriesStructure(Structure):
     def conditional_draws(self, values: Values, count: int, rng: np.random.Generator) -> Floats:
         return self.by_row(self.completed(values, count, rng), values)
 
-    def one_step(self, values: Values, first: int = 0) -> Mixtures:
+    def one_step(self, first: int, values: Values, points: int) -> Mixtures:
         """The law of each row from `first` on, given the cells before it in time."""
         offset = self.fitted(values)[first:, 0] * self.response.is_missing[first:, 0]
         row = np.full(self.series.lower.size, -1)
@@ -194,7 +197,7 @@ class SeriesStructure(Structure):
 
         def pieces() -> Any:
             law, start = self.formulas(values), int(self.step[first:].min())
-            for times, mixture in one_step_laws(self.series, law, start):
+            for times, mixture in one_step_laws(self.series, law, start, most=4 * points):
                 rows = row[times][row[times] >= 0]
                 yield rows, mixture.only(row[times] >= 0, offset[rows])
 
@@ -202,7 +205,7 @@ class SeriesStructure(Structure):
 
     def residuals(self, values: Values, whitened: bool, rng: np.random.Generator) -> Floats:
         if whitened:
-            laws = self.one_step(values).pieces()
+            laws = self.one_step(0, values, 1000).pieces()
         else:
             laws = stationary_laws(self.formulas(values), self.fitted(values)[:, 0])
         scores, share = np.full(len(self.step), np.nan), rng.random(len(self.step))

@@ -20,7 +20,12 @@ from censura.structure.families import Skewness, selection_mean
 from censura.structure.layout import Grouping, Layout, lay_out, offsets, positions
 from censura.structure.marginals import Marginals, draw_mixing, normal_score
 from censura.structure.parameters import Values
-from censura.structure.protocol import REPORT_TOLERANCE, SAMPLING_TOLERANCE, SEARCH_TOLERANCE, Structure
+from censura.structure.protocol import (
+    REPORT_TOLERANCE,
+    SAMPLING_TOLERANCE,
+    SEARCH_TOLERANCE,
+    Structure,
+)
 from censura.structure.skew_starts import skew_starts
 from censura.structure.tape import Tensor
 from censura.structure.unseen import NUMBERS_AT_ONCE, Unseen

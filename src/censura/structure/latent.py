@@ -38,6 +38,7 @@ def latent_mixtures(
     values: Values,
     latent: Latent,
     readings: tuple[Floats, Floats, Floats] | None = None,
+    points: int = 1000,
 ) -> Iterator[Mixture]:
     """The law of each block's b given its data.
 
@@ -48,7 +49,7 @@ def latent_mixtures(
     loc, cross = offset + matrix @ loc, matrix @ cross.T
     variance = np.diag(matrix @ latent.scale @ matrix.T) + noise
     start = structure.layout.blocks.start
-    histories = structure.unseen(values).histories(np.arange(structure.n_blocks), 1000)
+    histories = structure.unseen(values).histories(np.arange(structure.n_blocks), points)
     for block, history in enumerate(histories):
         yield history.predict(loc, variance, cross[:, start[block] : start[block + 1]])
 

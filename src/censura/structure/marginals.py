@@ -88,6 +88,12 @@ class Marginals:
     def exceedance(self, threshold: Floats) -> Floats:
         return np.minimum(np.exp(self.log_probability(threshold, np.inf)), 1.0)
 
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        shape, delta = (count, *self.centre.shape), 0.0 if self.delta is None else self.delta
+        noise = np.sqrt(self.variance - delta**2) * rng.standard_normal(shape)
+        noise += delta * np.abs(rng.standard_normal(shape))
+        return self.centre - self._shift() + noise / np.sqrt(draw_mixing(self.nu, shape, rng))
+
 
 def draw_mixing(nu: float, shape: int | tuple[int, ...], rng: np.random.Generator) -> Floats:
     return np.ones(shape) if math.isinf(nu) else rng.gamma(nu / 2, 2 / nu, shape)

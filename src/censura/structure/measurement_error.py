@@ -117,7 +117,7 @@ class MeasurementStructure(BlockStructure):
             np.reshape(values["mu_x"], 1), np.reshape(values["sigma2_x"], (1, 1)), loadings
         )
 
-    def predictive(self, values: Values) -> Mixtures:
+    def predictive(self, values: Values, points: int) -> Mixtures:
         """New readings of each unit by the instruments other than the reference, row by row."""
         count, beta = len(self.names) - 1, values["beta"]
         readings = (values["alpha"], beta[:, None], values["omega2"][1:])
@@ -125,6 +125,8 @@ class MeasurementStructure(BlockStructure):
         return Mixtures(
             places.size,
             lambda: zip(
-                places, latent_mixtures(self, values, self.latent(values), readings), strict=True
+                places,
+                latent_mixtures(self, values, self.latent(values), readings, points),
+                strict=True,
             ),
         )

@@ -32,7 +32,7 @@ def _error_covariance(model: MixedStructure, values: Values, gaps: Floats, same:
     return values["sigma2"] * by_lag[codes]
 
 
-def predictive(model: MixedStructure, values: Values, visits: Visits) -> Predictive:
+def predictive(model: MixedStructure, visits: Visits, values: Values, points: int) -> Predictive:
     """Each row's law given its subject's data, with the censored visits integrated over."""
     spread = visits.effects @ values.get("D", np.zeros((0, 0)))
     own = _error_covariance(model, values, np.zeros(1), np.ones(1, dtype=bool))
@@ -49,7 +49,7 @@ def predictive(model: MixedStructure, values: Values, visits: Visits) -> Predict
             yield new, Marginals(mean[new], variance[new], skew, nu)
         if not len(known):
             return
-        histories = model.unseen(values).histories(blocks, 1000)
+        histories = model.unseen(values).histories(blocks, points)
         seen = np.split(model.rows_of(blocks), np.cumsum(model.groups.sizes[blocks])[:-1])
         for rows, past, history in zip(np.split(known, firsts[1:]), seen, histories, strict=True):
             cross = spread[rows] @ model.effects[past].T

@@ -48,6 +48,10 @@ class Mixture(NamedTuple):
             x = np.where(pending, np.where((low < step) & (step < high), step, (low + high) / 2), x)
         return x
 
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        points = rng.choice(len(self.shares), count, p=self.shares)
+        return rng.normal(self.means[:, points], self.sds[:, points]).T
+
 
 @dataclass
 class History:
@@ -99,10 +103,10 @@ class Mixtures:
     rows: int
     pieces: Callable[[], Iterable[tuple[Integers, Predictive]]]
 
-    def _gather(self, summary: Callable[[Integers, Predictive], Floats]) -> Floats:
-        out = np.full(self.rows, np.nan)
+    def _gather(self, summary: Callable[[Integers, Predictive], Floats], *leading: int) -> Floats:
+        out = np.full((*leading, self.rows), np.nan)
         for rows, mixture in self.pieces():
-            out[rows] = summary(rows, mixture)
+            out[..., rows] = summary(rows, mixture)
         return out
 
     def mean(self) -> Floats:
@@ -116,3 +120,27 @@ class Mixtures:
 
     def exceedance(self, threshold: Floats) -> Floats:
         return self._gather(lambda rows, mixture: mixture.exceedance(threshold.ravel()[rows]))
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        return self._gather(lambda _, mixture: mixture.sample(count, rng), count)
+
+
+class Sampled(NamedTuple):
+    """Implements `Predictive` by draws, (draws, cells)."""
+
+    draws: Floats
+
+    def mean(self) -> Floats:
+        return self.draws.mean(axis=0)
+
+    def sd(self) -> Floats:
+        return self.draws.std(axis=0)
+
+    def quantile(self, level: float) -> Floats:
+        return np.quantile(self.draws, level, axis=0)
+
+    def exceedance(self, threshold: Floats) -> Floats:
+        return np.heaviside(self.draws - threshold.ravel(), 0).mean(axis=0)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        return rng.choice(self.draws, count)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Protocol, Self
 import numpy as np
 
 from censura.data.censored import Censored
-from censura.kernels.arrays import Floats, Integers
+from censura.kernels.arrays import Floats, Integers, Mask
 from censura.structure.families import Family
 from censura.structure.parameters import Parameter, ParameterSpace, Values
 from censura.structure.tape import Tensor
@@ -58,6 +58,9 @@ class Predictive(Protocol):
 
     def exceedance(self, threshold: Floats) -> Floats: ...
 
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Draws from each marginal law, along a new first axis."""
+
 
 @dataclass(eq=False)
 class Structure(ABC):
@@ -82,6 +85,17 @@ class Structure(ABC):
     def n_cells(self) -> int:
         """The response cells that are not missing: the sample size of BIC."""
         return int((~self.response.is_missing).sum())
+
+    def scored(self) -> Censored:
+        """The cells that the likelihood scores, sorted, so that two models' can be compared."""
+        kept = ~self.response.is_missing & ~self.given()[:, None]
+        lower, upper = self.response.lower[kept], self.response.upper[kept]
+        order = np.lexsort((lower, upper))
+        return Censored(lower[order], upper[order])
+
+    def given(self) -> Mask:
+        """The rows that the likelihood conditions on, in place of scoring them."""
+        return np.zeros(len(self.response), dtype=bool)
 
     @property
     @abstractmethod

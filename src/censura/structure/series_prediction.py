@@ -11,7 +11,7 @@ from censura.kernels.series import START, STOP
 from censura.structure.marginals import draw_mixing
 from censura.structure.serial import filter_innovations
 from censura.structure.series import Guide, Series, SeriesLaw, step_table
-from censura.structure.series_layout import empty_plan, simulate_runs
+from censura.structure.series_layout import empty_plan, simulate_runs, swarm_size
 
 _CHUNK = 1 << 20  # mixture components held at once
 
@@ -35,6 +35,13 @@ class StepLaws(NamedTuple):
             inflation = 1 / np.maximum(1 - 2 / self.nu[:, 0], 0)
         between = np.sum(self.weight * (self.centre - self.mean()[:, None]) ** 2, axis=1)
         return np.sqrt(between + inflation * np.sum(self.weight * self.scale**2, axis=1))
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        ends, rows = np.cumsum(self.weight, axis=1)[:, :-1], np.arange(len(self.weight))
+        chosen = np.array([(ends < rng.random((len(rows), 1))).sum(axis=1) for _ in range(count)])
+        normal, shape = np.isinf(self.nu).all(), chosen.shape
+        noise = rng.standard_normal(shape) if normal else rng.standard_t(self.nu[:, 0], shape)
+        return self.centre[rows, chosen] + self.scale[rows, chosen] * noise
 
     def only(self, kept: Mask, shift: Floats) -> "StepLaws":
         """The laws of some of the cells, moved by `shift`."""
@@ -78,7 +85,7 @@ class StepLaws(NamedTuple):
 
 
 def one_step_laws(
-    series: Series, law: SeriesLaw, first: int = 0, seed: int = 0
+    series: Series, law: SeriesLaw, first: int = 0, seed: int = 0, most: int = 4096
 ) -> Iterator[tuple[Integers, StepLaws]]:
     """Yield cells from `first` on, in groups, with their laws given the cells before them.
 
@@ -96,6 +103,7 @@ def one_step_laws(
     runs = np.flatnonzero(wanted & ~simple)
     lengths = series.run_lengths[runs]
     size = 4096 if lengths.sum() <= 64 else 1024 if lengths.sum() <= 2048 else 256
+    size = min(size, swarm_size(most))
     blind = Guide(
         step_table(series, law), np.zeros(0), np.zeros((spans[-1, STOP], order + 1, order))
     )

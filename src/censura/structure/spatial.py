@@ -106,12 +106,14 @@ class SpatialStructure(BlockStructure):
             [start | {"phi": apart[0]}] if self.nugget == 0 else []
         )
 
-    def history(self, values: Values, count: int = 1000) -> History:
+    def history(self, values: Values, count: int) -> History:
         return next(self.unseen(values).histories(np.zeros(1, dtype=np.int64), count))
 
-    def predictive(self, values: Values, design: Floats, sites: Floats, nugget: bool) -> Mixtures:
+    def predictive(
+        self, design: Floats, sites: Floats, nugget: bool, values: Values, points: int
+    ) -> Mixtures:
         """Kriging, in chunks. With `nugget`, of a new measurement; without, of the field itself."""
-        history, variance = self.history(values), values["sigma2"] + nugget * values["tau2"]
+        history, variance = self.history(values, points), values["sigma2"] + nugget * values["tau2"]
         chunks = 1 + len(sites) * max(history.white.shape) * 4 // NUMBERS_AT_ONCE
 
         def pieces() -> Iterator[tuple[Integers, Mixture]]:

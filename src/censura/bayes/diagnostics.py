@@ -1,0 +1,50 @@
+"""What a reader of a posterior should know about it."""
+
+from typing import Any
+
+import numpy as np
+
+from censura.bayes.compatibility import groups_of
+from censura.bayes.draws import Draws
+from censura.errors import AccuracyWarning, CensuraWarning, ConvergenceWarning
+from censura.structure.parameters import ParameterSpace
+from censura.structure.protocol import SEARCH_TOLERANCE, Likelihood, Structure
+
+_CHECKED_DRAWS = 12
+
+
+def integration_errors(
+    structure: Structure, frozen: Likelihood | None, draws: Draws
+) -> dict[str, float]:
+    """The sampled log-likelihood less an accurate one, at some draws: its size, and its spread.
+
+    A constant error leaves a posterior unchanged, so the spread is what distorts it.
+    """
+    gaps = np.zeros(_CHECKED_DRAWS)
+    if frozen is not None:
+        for k, values in enumerate(draws.values(draws.spread(_CHECKED_DRAWS))):
+            accurate = structure.likelihood(values, SEARCH_TOLERANCE)
+            gaps[k] = frozen.pointwise(values).sum() - accurate.pointwise(values).sum()
+    size = float(np.sqrt(np.mean(gaps**2)))
+    return {"integration_error": size, "integration_error_spread": float(gaps.std(ddof=1))}
+
+
+def concerns(space: ParameterSpace, idata: Any) -> list[CensuraWarning]:
+    """In plain words, the reasons not to trust these draws."""
+    draws, found = Draws.of(space, idata), list[CensuraWarning]()
+    summary, statistics = draws.summary(), groups_of(idata).get("sample_stats", {})
+    if summary["r_hat"].max() > 1.01:
+        worst = f"{summary['r_hat'].max():.3f} for {summary['r_hat'].idxmax()}"
+        text = f"The chains disagree: R-hat is {worst}. Raise tune and draws, or tighten a prior."
+        found.append(ConvergenceWarning(text))
+    elif summary["ess"].min() < 100 * draws.shape[0]:
+        worst = f"{summary['ess'].idxmin()} has only {summary['ess'].min():.0f} effective draws"
+        found.append(ConvergenceWarning(f"{worst}. Raise draws."))
+    if "diverging" in statistics and (share := float(statistics["diverging"].mean())) >= 0.005:
+        text = f"{share:.1%} of the draws diverged, so part of the posterior may be missing."
+        found.append(ConvergenceWarning(f"{text} Try target_accept=0.95, or a tighter prior."))
+    if (spread := draws.dataset.attrs.get("integration_error_spread", 0)) > 0.25:
+        text = f"The log-likelihood's integration error varies by {spread:.2g} between draws"
+        remedy = "Where the model has it, use latent='augmented'."
+        found.append(AccuracyWarning(f"{text}, which distorts the posterior. {remedy}"))
+    return found

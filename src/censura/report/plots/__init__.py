@@ -1,0 +1,1 @@
+"""Matplotlib plots of fits. `Fit.plot` is their public face."""

@@ -1,0 +1,67 @@
+"""The plots by name, and the overview that joins several."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from matplotlib.axes import Axes
+
+from censura.errors import InputError
+from censura.report.plots import estimates, residuals, spatial, temporal
+from censura.report.plots.style import panels
+
+if TYPE_CHECKING:
+    from censura.models.fit import Fit
+
+_MOST_RESPONSES = 6
+
+
+def overview(fit: Fit, ax: Any = None, response: str | None = None) -> Axes:
+    """A row of checks for each of the first few responses, and then those of the whole model."""
+    names = fit.model.responses[:_MOST_RESPONSES] if response is None else [response]
+    each = (residuals.qq, residuals.residuals, residuals.imputed)
+    parts: list[Callable[..., Axes]] = [
+        partial(plot, response=name) for name in names for plot in each
+    ]
+    parts.append(partial(residuals.predictive, response=names[0]))
+    if "nu" in fit.estimates or hasattr(fit, "distances"):
+        parts.append(residuals.weights)
+    parts += [_OWN[kind] for kind in fit._plots if kind in ("acf", "variogram")]
+    axes = panels(len(parts), ax)
+    for part, panel in zip(parts, axes, strict=True):
+        part(fit, panel)
+    return axes[0]
+
+
+_SHARED: dict[str, Callable[..., Axes]] = {
+    "overview": overview,
+    "qq": residuals.qq,
+    "residuals": residuals.residuals,
+    "imputed": residuals.imputed,
+    "weights": residuals.weights,
+    "predictive": residuals.predictive,
+    "convergence": estimates.convergence,
+    "profile": estimates.profile,
+    "posterior": estimates.posterior,
+}
+_OWN: dict[str, Callable[..., Axes]] = {
+    "trajectories": temporal.trajectories,
+    "series": temporal.series,
+    "acf": temporal.autocorrelation,
+    "variogram": spatial.variogram,
+    "map": spatial.kriging,
+}
+
+
+def draw(fit: Fit, kind: str, ax: Any, options: dict[str, Any]) -> Any:
+    """The figure that holds the named plot."""
+    plots = _SHARED | {name: _OWN[name] for name in fit._plots}
+    if kind not in plots:
+        raise InputError(f"This model has no plot {kind!r}. Choose one of {list(plots)}.")
+    taken = list(inspect.signature(plots[kind]).parameters)[2:]
+    for name in options.keys() - set(taken):
+        raise InputError(f"The plot {kind!r} has no option {name!r}. It takes {taken or 'none'}.")
+    return plots[kind](fit, ax, **options).figure

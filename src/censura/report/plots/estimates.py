@@ -1,0 +1,93 @@
+"""Plots of a fit's parameters: their paths, their profiles and their posteriors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from censura.errors import InputError
+from censura.likelihood.result import critical_value
+from censura.report.plots import style
+from censura.report.plots.style import finish, panels
+
+if TYPE_CHECKING:
+    from censura.models.fit import Fit
+
+Names = str | Sequence[str] | None
+_SMALL = 3.1, 2.2
+
+
+def _chosen(fit: Fit, params: Names, most: int) -> list[str]:
+    """The entries that were named or, of many, the first few of each parameter."""
+    if params is not None:
+        names = [params] if isinstance(params, str) else params
+        return [fit.params.index[fit._position(name)] for name in names]
+    ranks = np.concatenate([np.arange(member.size) for member in fit._space.members.values()])
+    return list(fit.params.index[np.sort(np.argsort(ranks, kind="stable")[:most])])
+
+
+def convergence(fit: Fit, ax: Any = None, params: Names = None) -> Axes:
+    """The estimates by iteration, after the log-likelihood if the method computes it."""
+    names = ["loglik"] * bool(fit.history["loglik"].notna().any()) + _chosen(fit, params, 11)
+    axes = panels(len(names), ax, size=_SMALL)
+    for ax, name in zip(axes, names, strict=True):
+        ax.plot(fit.history[name], color=style.DETECTED, linewidth=1)
+        final = fit.loglik if name == "loglik" else fit.params[name]
+        ax.axhline(final, color=style.GUIDE, linewidth=0.8, linestyle="--")
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        finish(ax, name, "iteration", "")
+    return axes[0]
+
+
+def profile(fit: Fit, ax: Any = None, params: Names = None, alpha: float = 0.05) -> Axes:
+    """Profile log-likelihoods, with the parabolas that the standard errors assume."""
+    names = _chosen(fit, params, 6)
+    axes, cut = panels(len(names), ax, size=_SMALL), -(critical_value(alpha) ** 2) / 2
+    for ax, name in zip(axes, names, strict=True):
+        drop = fit.profile(name, alpha / 5) - fit.loglik
+        ax.plot(drop, color=style.DETECTED, marker=".", markersize=4, label="profile")
+        grid = (
+            np.geomspace(*drop.index[[0, -1]], 200)
+            if name == "nu"
+            else np.linspace(*drop.index[[0, -1]], 200)
+        )
+        parabola = -0.5 * ((grid - fit.params[name]) / fit.bse[name]) ** 2
+        ax.plot(grid, parabola, color=style.GUIDE, linewidth=0.8, linestyle=":", label="Wald")
+        ax.axhline(cut, color=style.CENSORED, linewidth=0.8, label=f"{1 - alpha:.0%} interval")
+        ax.set(
+            ylim=(2 * cut, 0.2),
+            xscale="log" if grid[-1] > 20 * grid[0] and name == "nu" else "linear",
+        )
+        finish(ax, name, "", "log-likelihood less its top", legend=ax is axes[0])
+    return axes[0]
+
+
+def posterior(
+    fit: Fit, ax: Any = None, idata: Any = None, params: Names = None, alpha: float = 0.05
+) -> Axes:
+    """Each estimate and its Wald interval, over its posterior density."""
+    if idata is None:
+        raise InputError("This plot needs idata=, the result of the model's sample().")
+    names, limits = _chosen(fit, params, 12), fit.conf_int(alpha)
+    axes, flat = panels(len(names), ax, size=_SMALL), fit.model._draws(idata).flat()
+    for ax, name in zip(axes, names, strict=True):
+        draws, estimate = flat[..., fit._position(name)].ravel(), fit.params[name]
+        low, high = np.quantile(draws, [0.001, 0.995])
+        heights = ax.hist(
+            draws, 36, (low, high), density=True, color=style.MODEL, alpha=0.45, label="posterior"
+        )[0]
+        level, room = 0.12 * np.max(heights), 0.6 * (high - low)
+        ends = np.clip(limits.loc[name], low - room, high + room)
+        ax.plot(ends, [level] * 2, color=style.DETECTED, label=f"ML, {1 - alpha:.0%}")
+        shown = np.clip(estimate, low - room, high + room)
+        marker = "o" if shown == estimate else ">" if estimate > shown else "<"
+        ax.plot(shown, level, marker, color=style.DETECTED)
+        ax.set_yticks([])
+        ax.spines["left"].set_visible(False)
+        aside = "" if shown == estimate else f"the ML estimate is {estimate:.3g}"
+        finish(ax, name, aside, "", legend=ax is axes[0])
+    return axes[0]
