@@ -49,7 +49,7 @@ def _cells(name: str, value: Any, scale: Tensor) -> Tensor:
         raise InputError(
             f"{name} has {cells.type.shape[-1]} entries, but the scale is {dim} x {dim}."
         )
-    return cells + pt.zeros(scale.shape[-1])
+    return cells + pt.zeros(scale.shape[-1] if dim is None else dim)
 
 
 class _Row(Continuous):

@@ -41,6 +41,7 @@ def _elliptical(
     kinds = pt.where(has_upper, pt.where(within, WITHIN, EXACT), ABOVE)
     kinds = pt.where(has_lower, kinds, pt.where(has_upper, BELOW, UNKNOWN))
     width, dim = pt.where(within, high - low, 1.0), mu.shape[-1]
+    scale = pt.broadcast_to(scale, (*mu.shape, dim))
     columns = (
         ((mu - pt.where(has_lower, low, high)) / width).reshape((-1, dim)),
         (scale / (width[..., None] * width[..., None, :])).reshape((-1, dim * dim)),

@@ -66,7 +66,7 @@ def scalar_rules(program: Program) -> dict[str, Callable[..., Any]]:
     rules: dict[str, Callable[..., Any]] = {
         name: lambda *operands, code=code: apply(code, *operands) for name, code in _DIRECT.items()
     }
-    composite: dict[str, Callable[..., Any]] = {
+    composite: dict[str, Any] = {
         "Add": add,
         "Mul": multiply,
         "AND": multiply,

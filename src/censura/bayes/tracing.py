@@ -53,6 +53,9 @@ def trace(program: Program, outputs: list[Any], given: dict[Any, Any]) -> list[A
 
 def _perform(node: Any, operands: list[Any]) -> list[Any]:
     storage: list[list[Any]] = [[None] for _ in node.outputs]
+    if isinstance(node.op, Elemwise) and (kind := node.outputs[0].dtype).startswith("float"):
+        # NumPy would take the logarithm of a small whole number in half precision.
+        operands = [np.asarray(x, np.result_type(x, kind)) for x in operands]
     with np.errstate(all="ignore"):
         node.op.perform(node, operands, storage)
     return [cell[0] for cell in storage]

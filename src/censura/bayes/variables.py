@@ -108,6 +108,13 @@ def _row_start(op: RowVariable, variable: Any, rng: Any, size: Any, *parameters:
     return point if rv_size_is_none(size) else pt.broadcast_to(point, (*size, point.shape[-1]))
 
 
+class _Box(Interval):
+    """PyMC's interval transform, for a vector that is one variable."""
+
+    def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
+        return super().log_jac_det(value, *inputs).sum(axis=-1)
+
+
 @_default_transform.register(RowVariable)
 def _row_transform(op: RowVariable, variable: Any) -> Any:
-    return Interval(bounds_fn=lambda *inputs: inputs[-4:-2]) if op.truncated else None
+    return _Box(bounds_fn=lambda *inputs: inputs[-4:-2]) if op.truncated else None

@@ -62,7 +62,7 @@ def describe(
     if not found:
         raise InputError("No column holds numbers or laboratory results, so none is described.")
     if not keys:
-        rows = [_summary(values) for values in found.values()]
+        rows = [summarize(values) for values in found.values()]
         return pd.DataFrame(rows, index=pd.Index(list(found), name="response"))
     numbers = frame.groupby(keys, dropna=False, observed=True).ngroup().to_numpy()
     labels, rows = [], []
@@ -70,7 +70,7 @@ def describe(
         positions = members.to_numpy()
         group = [frame[key].iloc[positions[0]] for key in keys]
         labels += [(*group, name) for name in found]
-        rows += [_summary(values[positions]) for values in found.values()]
+        rows += [summarize(values[positions]) for values in found.values()]
     return pd.DataFrame(rows, index=pd.MultiIndex.from_tuples(labels, names=[*keys, "response"]))
 
 
@@ -103,7 +103,8 @@ def _every_response(frame: pd.DataFrame, keys: list[str]) -> dict[str, Censored]
     return found
 
 
-def _summary(values: Censored) -> dict[str, Any]:
+def summarize(values: Censored) -> dict[str, Any]:
+    """One row of `describe`."""
     known = values[~values.is_missing]
     detected = known.lower[known.is_observed]
     left, right, interval = (

@@ -37,7 +37,10 @@ def _fit_group(
         model = build(*task)
     fit = model._fit(Settings(method))
     notes = [each.message for each in caught if isinstance(each.message, CensuraWarning)]
-    shared = {"n": fit.nobs, "censored": int(model._structure.response.is_censored.sum())}
+    shared: dict[str, Any] = {
+        "n": fit.nobs,
+        "censored": int(model._structure.response.is_censored.sum()),
+    }
     shared |= {name: getattr(fit, name) for name in ("loglik", "aic", "bic", "converged")}
     shared |= {"warnings": " ".join(map(str, notes + fit._concerns())), "error": ""}
     limits = fit.conf_int(alpha)

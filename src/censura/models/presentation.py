@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -9,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from censura.data.censored import Censored
+from censura.errors import InputError
 from censura.likelihood.result import Estimation
 from censura.models.bound import BoundModel
 from censura.report.summary import Summary
@@ -85,11 +88,28 @@ class FitPresentation(Estimation):
         error = f" ± {self.loglik_error:.3f}" * (self.loglik_error >= 5e-4)
         state = "converged" if self.converged else "NOT CONVERGED"
         errors = f"{self.cov_type} standard errors, {100 * (1 - alpha):.4g}% intervals"
+        criteria = f"AIC {self.aic:.2f}, BIC {self.bic:.2f}"
         facts = self.model._facts() | {
             "Method": f"{self.method}, {state}; {errors}",
-            "Fit": f"log-likelihood {self.loglik:.3f}{error}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
+            "Fit": f"log-likelihood {self.loglik:.3f}{error}, {criteria}",
         }
         return Summary(self.model._title(), facts, table, [str(note) for note in self._concerns()])
+
+    def report(
+        self, path: str | os.PathLike[str], idata: Any = None, *, force: bool = False
+    ) -> None:
+        """Write a self-contained HTML report, with the posterior if `idata` is given.
+
+        An existing file is replaced only with `force`.
+        """
+        from censura.report.files import write_all
+        from censura.report.page import fit_page
+
+        target = Path(path)
+        if target.exists() and not force:
+            raise InputError(f"{target} exists. Give force=True to replace it, or another path.")
+        page = fit_page(self, idata)  # type: ignore[arg-type]
+        write_all(target.parent, {target.name: lambda file: file.write_text(page, "utf-8")}, force)
 
     def plot(self, kind: str = "overview", *, ax: Any = None, **options: Any) -> Figure:
         """Draw a plot, and return its figure. Censored cells are drawn as open marks.

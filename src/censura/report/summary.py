@@ -17,13 +17,22 @@ def number(value: float) -> str:
     return f"{value:.0f}" if 1000 <= abs(value) < 1e7 else f"{value:#.4g}"
 
 
+_FORMATS = {
+    "p_value": lambda p: "<0.0001" if p < 1e-4 else f"{p:.4f}",
+    "ess": "{:.0f}".format,
+    **dict.fromkeys(("loglik", "aic", "bic"), "{:.3f}".format),
+}
+
+
 def table_text(table: pd.DataFrame) -> str:
-    return str(table.to_string(float_format=number, na_rep="-"))
+    return str(table.to_string(formatters=_FORMATS, float_format=number, na_rep="-"))
 
 
 def table_html(table: pd.DataFrame) -> str:
     """The table, with every label and cell escaped."""
-    return str(table.to_html(float_format=number, na_rep="-", border=0, escape=True))
+    return str(
+        table.to_html(formatters=_FORMATS, float_format=number, na_rep="-", border=0, escape=True)
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -50,11 +50,7 @@ def profile(fit: Fit, ax: Any = None, params: Names = None, alpha: float = 0.05)
     for ax, name in zip(axes, names, strict=True):
         drop = fit.profile(name, alpha / 5) - fit.loglik
         ax.plot(drop, color=style.DETECTED, marker=".", markersize=4, label="profile")
-        grid = (
-            np.geomspace(*drop.index[[0, -1]], 200)
-            if name == "nu"
-            else np.linspace(*drop.index[[0, -1]], 200)
-        )
+        grid = (np.geomspace if name == "nu" else np.linspace)(drop.index[0], drop.index[-1], 200)
         parabola = -0.5 * ((grid - fit.params[name]) / fit.bse[name]) ** 2
         ax.plot(grid, parabola, color=style.GUIDE, linewidth=0.8, linestyle=":", label="Wald")
         ax.axhline(cut, color=style.CENSORED, linewidth=0.8, label=f"{1 - alpha:.0%} interval")

@@ -59,9 +59,11 @@ def imputed(fit: Fit, ax: Any = None, response: str | None = None) -> Axes:
     )
     reported, bars = cells.filled(), cells.is_censored & np.isfinite(sd) & style.thinned(len(cells))
     ends = np.clip(mean + sd * np.array([[-1], [1]]), cells.lower, cells.upper)[:, bars]
-    ax.vlines(reported[bars], *ends, color=style.CENSORED, alpha=0.2, linewidth=0.8)
     ax.axline((np.nanmean(reported),) * 2, slope=1, color=style.GUIDE, linewidth=0.8)
     draw_cells(ax, reported, mean, cells)
+    # Under heavy tails a few huge bars would flatten all the rest.
+    ax.set_ylim(ax.get_ylim())
+    ax.vlines(reported[bars], *ends, color=style.CENSORED, alpha=0.2, linewidth=0.8)
     finish(
         ax,
         f"Imputed: {fit.model.responses[k]}",
@@ -83,6 +85,8 @@ def weights(fit: Fit, ax: Any = None) -> Axes:
     lowest = np.argsort(heights)[:3]
     kept[lowest] = True
     ax.scatter(np.flatnonzero(kept), heights[kept], 12, color=style.GUIDE, linewidths=0)
+    if label == "weight":
+        ax.set_ylim(0, 1.1 * np.nanmax(heights))
     for position in lowest:
         name, point = style.plain(values.index[position]), (position, heights[position])
         ax.annotate(name, point, (3, 2), textcoords="offset points", fontsize=7)

@@ -96,5 +96,5 @@ def kriging(
                 linewidths=0.4,
                 label=label,
             )
-        finish(ax, title, *model._coords, legend=ax is axes[0])  # type: ignore[call-arg, misc]
+        finish(ax, title, model._coords[0], model._coords[1], legend=ax is axes[0])
     return axes[0]

@@ -54,8 +54,12 @@ def trajectories(fit: MixedFit, ax: Any = None, subjects: Sequence[Any] | None =
             ax.sharey(axes[0])
         _tidy_dates(ax, time)
         x = model._options["time"] or "visit"
-        finish(ax, f"{labels.name} {labels[block]}", x, model.responses[0], legend=ax is axes[0])
+        finish(ax, f"{labels.name} {labels[block]}", x, model.responses[0], legend=False)
     axes[0].autoscale()
+    keys = {n: h for ax in axes for h, n in zip(*ax.get_legend_handles_labels(), strict=True)}
+    axes[0].figure.legend(
+        keys.values(), keys, loc="outside upper right", ncols=6, fontsize=8, frameon=False
+    )
     return axes[0]
 
 

@@ -1,0 +1,5 @@
+"""The command line. Heavy imports wait until a command runs, so that help appears at once."""
+
+from censura.cli.commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,207 @@
+"""The commands: describe, fit and demo."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+
+from censura import __version__
+from censura.cli.options import (
+    listed,
+    model_arguments,
+    model_options,
+    reading_options,
+    take_reading,
+)
+from censura.errors import CensuraWarning, InputError
+
+_AS_OPTIONS = {
+    "limits": "--limit",
+    "flags": "--flag",
+    "day_first": "--day-first or --month-first",
+    "long": "--long-option",
+    "units": "--convert",
+    "duplicates": "--long-option duplicates=",
+}
+_OPTION_NAMES = "units|duplicates|limits|flags|day_first|long|decimal|missing|text|sheet|header|skip_rows|separator|encoding"
+_NOTES = "censura.notes"
+
+_file = click.argument("file", type=click.Path(path_type=Path))
+_by = click.option("--by", multiple=True, metavar="COLUMN", help="Treat each group apart.")
+_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of a table.")
+_force = click.option("--force", is_flag=True, help="Replace files in the --out folder.")
+
+
+def _with_hint(message: str) -> str:
+    """A message names the arguments of `read_table`; say what they are called here."""
+    names = dict.fromkeys(re.findall(rf"\b({_OPTION_NAMES})=", message))
+    options = [_AS_OPTIONS.get(name, f"--{name.replace('_', '-')}") for name in names]
+    return message + (f" On the command line, use {', '.join(options)}." if options else "")
+
+
+class _Program(click.Group):
+    """Shows censura's warnings as single lines, and bad input as one message with status 2."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        notes: list[str] = ctx.meta.setdefault(_NOTES, [])
+
+        def show(message: Any, *_: Any, **__: Any) -> None:
+            notes.append(str(message))
+            click.echo(f"Warning: {message}", err=True)
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            warnings.simplefilter("always", CensuraWarning)
+            warnings.showwarning = show
+            try:
+                return super().invoke(ctx)
+            except (InputError, OSError, MemoryError) as error:
+                if isinstance(error, BrokenPipeError):
+                    raise
+                click.echo(f"Error: {_with_hint(str(error) or 'Out of memory.')}", err=True)
+                ctx.exit(2)
+
+
+@click.group(
+    cls=_Program, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(__version__, prog_name="censura")
+def main() -> None:
+    """Fit models to censored data: values below a limit, above one, in an interval, or missing.
+
+    \b
+    censura describe wells.csv
+    censura fit wells.csv "log(lead) ~ depth" --out results
+    """
+
+
+@main.command()
+@_file
+@click.argument("responses", nargs=-1)
+@_by
+@_json
+@reading_options
+def describe(
+    file: Path, responses: tuple[str, ...], by: tuple[str, ...], as_json: bool, **given: Any
+) -> None:
+    """Count and summarise the censored columns of FILE.
+
+    FILE is CSV, TSV, Excel or Parquet. RESPONSES are by default all columns of results.
+    """
+    import censura
+    from censura.cli import output
+
+    data = censura.read_table(file, **take_reading(given))
+    table = censura.describe(data, responses or None, by=listed(by, data.columns) or None)
+    output.show_table(table, as_json)
+
+
+@main.command()
+@_file
+@click.argument("formula")
+@model_options
+@click.option(
+    "--method",
+    type=click.Choice(["auto", "em", "mcem", "saem", "direct"]),
+    default="auto",
+    help="How to maximise the likelihood.",
+)
+@click.option("--bayes", is_flag=True, help="Sample the posterior too.")
+@click.option("--draws", type=int, default=1000, help="Posterior draws in each of four chains.")
+@click.option("--seed", type=int, default=0, help="Seeds MCEM, SAEM and the sampler.")
+@_by
+@click.option("--separately", is_flag=True, help="Fit each response alone.")
+@click.option("--jobs", type=int, help="Processes for --by; by default all cores.")
+@_json
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Write estimates, imputed data, the posterior and a report here.",
+)
+@_force
+@reading_options
+def fit(
+    file: Path,
+    formula: str,
+    method: str,
+    bayes: bool,
+    draws: int,
+    seed: int,
+    by: tuple[str, ...],
+    separately: bool,
+    jobs: int | None,
+    as_json: bool,
+    out: Path | None,
+    force: bool,
+    **given: Any,
+) -> None:
+    """Fit FORMULA to the table in FILE.
+
+    Responses stand left of ~, joined by +. Each is a column of results such as 0.4 and <0.1, or
+    left(y, flag), right(y, flag) or interval(lower, upper), and log, log10 or sqrt may wrap it.
+
+    \b
+    censura fit wells.csv "log(lead) + log(zinc) ~ depth" --family student_t
+    censura fit trial.csv "log10(rna) ~ week" --groups patient --correlation car1 --time week
+    censura fit river.csv "log(p) ~ flow" --model autoregressive --time month
+    censura fit soil.csv "log(dioxin) ~ 1" --coords x,y --bayes --out results
+    """
+    import censura
+    from censura.cli import output
+
+    many = bool(by or separately)
+    if many and bayes:
+        raise InputError("--bayes is for one fit. Drop it, or drop --by and --separately.")
+    destination = output.Destination(out, force, output.file_names(many, bayes))
+    data = censura.read_table(file, **take_reading(given))
+    kind, options = model_arguments(given, data.columns)
+    if many:
+        keys = listed(by, data.columns)
+        table = censura.fit_many(
+            formula,
+            data,
+            by=keys,
+            separately=separately,
+            model=kind,
+            method=method,
+            n_jobs=jobs,
+            **options,
+        )
+        facts = {"File": file.name, "Formula": formula, "Model": kind.__name__}
+        output.finish_many(table, keys + ["formula"] * separately, facts, as_json, destination)
+        return
+    model = kind(formula, data, **options)
+    result = model.fit(method, seed=seed)
+    idata = output.sample(model, draws, seed) if bayes else None
+    notes = click.get_current_context().meta[_NOTES]
+    output.finish_fit(result, idata, data, notes, as_json, destination)
+
+
+@main.command()
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    default="censura-demo",
+    show_default=True,
+    metavar="DIR",
+    help="Where the figure and the report go.",
+)
+@_force
+def demo(out: Path, force: bool) -> None:
+    """Fit the shipped testicular volumes by maximum likelihood and by NUTS."""
+    import censura as cs
+    from censura.cli import output
+
+    destination = output.Destination(out, force, ["figure.png", *output.file_names(False, True)])
+    data = cs.datasets.load("testicular_volume")[["ultrasound", "graphical"]]
+    data = data.astype(object).mask(data <= 4.4, "<4.4")
+    model = cs.Regression("ultrasound + graphical ~ 1", data, family="student_t")
+    result, idata = model.fit(), output.sample(model, 1000, 0)
+    figure = {
+        "figure.png": lambda path: result.plot("posterior", idata=idata).savefig(path, dpi=120)
+    }
+    notes = click.get_current_context().meta[_NOTES]
+    output.finish_fit(result, idata, data, notes, False, destination, figure)

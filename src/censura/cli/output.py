@@ -1,0 +1,158 @@
+"""What the commands print and write."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+import pandas as pd
+
+from censura.report import files
+from censura.report.comparison import side_by_side
+from censura.report.summary import table_text
+
+
+def file_names(many: bool, bayes: bool) -> list[str]:
+    return [
+        "estimates.csv",
+        "report.html",
+        *["imputed.csv"] * (not many),
+        *["posterior.nc"] * bayes,
+    ]
+
+
+@dataclass(frozen=True)
+class Destination:
+    """The --out folder, if there is one. It is checked before any work is done."""
+
+    folder: Path | None
+    force: bool
+    names: list[str]
+
+    def __post_init__(self) -> None:
+        if self.folder is not None:
+            files.check_free(self.folder, self.names, self.force)
+            os.environ["MPLBACKEND"] = "Agg"
+
+    def write(self, writers: Mapping[str, files.Writer]) -> None:
+        assert self.folder is not None
+        files.write_all(self.folder, writers, self.force)
+        click.echo(f"Wrote {', '.join(writers)} to {self.folder}", err=True)
+
+
+def _jsonable(value: Any) -> Any:
+    """Strict JSON has no NaN or infinity, so they become null."""
+    if isinstance(value, pd.DataFrame):
+        return _jsonable(value.to_dict("records"))
+    if isinstance(value, Mapping):
+        return {str(key): _jsonable(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list):
+        return [_jsonable(item) for item in value]
+    return None if pd.isna(value) or value in (np.inf, -np.inf) else value
+
+
+def _show_json(content: Any) -> None:
+    click.echo(json.dumps(_jsonable(content), indent=2, default=str, allow_nan=False))
+
+
+def show_table(table: pd.DataFrame, as_json: bool) -> None:
+    if as_json:
+        _show_json(table.reset_index(allow_duplicates=True))
+    else:
+        click.echo(table_text(table))
+
+
+def sample(model: Any, draws: int, seed: int) -> Any:
+    click.echo("Sampling the posterior.", err=True)
+    return model.sample(draws, seed=seed)
+
+
+def _imputed(fit: Any, data: pd.DataFrame) -> pd.DataFrame:
+    """The data, with each response's conditional mean and sd on the modelled scale."""
+    names, moments = fit.model.responses, fit.impute()
+    added = {
+        f"{name} {part}": moments[part].to_numpy().reshape(len(data), -1)[:, k]
+        for k, name in enumerate(names)
+        for part in ("mean", "sd")
+    }
+    return pd.concat([data, pd.DataFrame(added, data.index)], axis=1)
+
+
+def finish_fit(
+    fit: Any,
+    idata: Any,
+    data: pd.DataFrame,
+    notes: list[str],
+    as_json: bool,
+    destination: Destination,
+    more: Mapping[str, files.Writer] | None = None,
+) -> None:
+    summary = fit.summary()
+    table = summary.table if idata is None else side_by_side(fit, idata)
+    rows = table.rename_axis("parameter").reset_index()
+    if as_json:
+        model = fit.model
+        content = {"model": type(model).__name__, "formula": model.formula, "family": model.family}
+        names = (
+            "method",
+            "converged",
+            "at_boundary",
+            "nobs",
+            "loglik",
+            "loglik_error",
+            "aic",
+            "bic",
+        )
+        content |= {name: getattr(fit, name) for name in (*names, "estimates")}
+        _show_json(content | {"parameters": rows, "warnings": notes})
+    else:
+        click.echo(summary)
+        if idata is not None:
+            click.echo(f"\nMaximum likelihood beside the posterior\n{table_text(table)}")
+    if destination.folder is None:
+        return
+    from censura.report.page import fit_page
+
+    writers = {
+        "estimates.csv": files.csv_writer(rows),
+        "imputed.csv": files.csv_writer(_imputed(fit, data)),
+        "report.html": lambda path: path.write_text(fit_page(fit, idata, notes), "utf-8"),
+    }
+    if idata is not None:
+        writers["posterior.nc"] = lambda path: idata.to_netcdf(str(path), engine="h5netcdf")
+    destination.write(writers | dict(more or {}))
+
+
+def finish_many(
+    table: pd.DataFrame,
+    keys: list[str],
+    facts: dict[str, str],
+    as_json: bool,
+    destination: Destination,
+) -> None:
+    if as_json:
+        _show_json(table)
+    else:
+        fitted = table[table["error"] == ""].set_index([*keys, "parameter"])
+        click.echo(table_text(fitted[["estimate", "se", "lower", "upper", "loglik", "converged"]]))
+        for key, row in table.drop_duplicates(keys).set_index(keys).iterrows():
+            if note := row["error"] or row["warnings"]:
+                click.echo(f"{'Failed' if row['error'] else 'Warning'}, {key}: {note}", err=True)
+    if destination.folder is not None:
+        from censura.report.page import many_page
+
+        page = many_page(table, keys, facts)
+        destination.write(
+            {
+                "estimates.csv": files.csv_writer(table),
+                "report.html": lambda path: path.write_text(page, "utf-8"),
+            }
+        )
+    if (table["error"] != "").all():
+        click.get_current_context().exit(2)

@@ -1,0 +1,114 @@
+"""One self-contained HTML page for a fit, or for many."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Sequence
+from importlib import metadata, resources
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jinja2
+import pandas as pd
+
+from censura.data.summary import summarize
+from censura.report.comparison import side_by_side
+from censura.report.summary import table_html
+
+if TYPE_CHECKING:
+    from censura.models.fit import Fit
+
+_MOST_ROWS = 2000
+_DATA = (
+    "Counts and limits of each response, on the modelled scale. The summaries use no model; one "
+    "that lies beyond every limit is left blank."
+)
+_ESTIMATES = "Maximum-likelihood estimates, with standard errors and 95% Wald intervals."
+_POSTERIOR = (
+    "Maximum likelihood on the left, and the posterior on the right. R-hat should be at most 1.01, "
+    "and ess, the effective number of draws, at least 400. The priors: "
+)
+_PLOTS = {
+    "overview": (
+        "Checks",
+        "If the model suits the data, the Q-Q points lie in the grey band, the residuals show no "
+        "pattern, and the data lie in the band of simulated ones. Open marks are censored values.",
+    ),
+    "trajectories": ("Subjects", "Some subjects' data, with their predictions and 95% bands."),
+    "series": ("Series", "The series, with its censored and missing values imputed."),
+    "map": ("Maps", "Kriged predictions of a new measurement."),
+    "posterior": ("Posterior densities", "Each estimate and its interval, over its posterior."),
+    "predictive": ("Posterior predictive check", "The data among tables drawn from the posterior."),
+}
+
+
+class _Section(NamedTuple):
+    heading: str
+    about: str
+    table: str = ""
+    image: str = ""
+
+
+def _render(
+    title: str, facts: dict[str, str], warnings: Sequence[str], sections: list[_Section]
+) -> str:
+    source = resources.files("censura.report").joinpath("page.html").read_text("utf-8")
+    template = jinja2.Environment(autoescape=True).from_string(source)
+    version = metadata.version("censura")
+    return template.render(
+        title=title, facts=facts, warnings=warnings, sections=sections, version=version
+    )
+
+
+def _plot(fit: Fit, kind: str, **options: Any) -> _Section:
+    from matplotlib import pyplot as plt
+
+    figure, image = fit.plot(kind, **options), io.BytesIO()
+    figure.savefig(image, format="png", dpi=120)
+    plt.close(figure)
+    return _Section(*_PLOTS[kind], image=base64.b64encode(image.getvalue()).decode())
+
+
+def fit_page(fit: Fit, idata: Any = None, notes: Sequence[str] = ()) -> str:
+    """`notes` are warnings from before the fit, such as those about the data."""
+    from censura.report.plots.spatial import can_map
+
+    summary, cells = fit.summary(), fit._structure.response
+    data = pd.DataFrame(
+        [summarize(cells[:, k]) for k in range(cells.shape[1])], fit.model.responses
+    )
+    data = data.drop(columns=[n for n in ("left", "right", "interval") if not data[n].any()])
+    sections = [_Section("Data", _DATA, table_html(data))]
+    sections.append(_Section("Estimates", _ESTIMATES, table_html(summary.table)))
+    own = [kind for kind in fit._plots if kind in _PLOTS and (kind != "map" or can_map(fit))]
+    sections += [_plot(fit, kind) for kind in ("overview", *own)]
+    warnings = [*notes, *summary.notes]
+    if idata is not None:
+        from censura.bayes.diagnostics import concerns
+
+        priors = idata.posterior.attrs.get("priors", "not recorded").replace("\n", ". ")
+        table = table_html(side_by_side(fit, idata))
+        sections.append(_Section("ML beside the posterior", f"{_POSTERIOR}{priors}.", table))
+        sections += [_plot(fit, kind, idata=idata) for kind in ("posterior", "predictive")]
+        warnings += map(str, concerns(fit._space, idata))
+    return _render(summary.title, summary.facts, list(dict.fromkeys(warnings)), sections)
+
+
+def many_page(table: pd.DataFrame, keys: list[str], facts: dict[str, str]) -> str:
+    """The page of a `fit_many` table, whose fits are told apart by the columns `keys`."""
+    fits = table.drop_duplicates(keys).set_index(keys)
+    notes = fits["error"].mask(fits["error"] != "", "Failed. " + fits["error"]) + fits["warnings"]
+    warnings = [f"{key}: {note}" for key, note in notes[notes != ""].items()]
+    if len(warnings) > 20:
+        warnings[20:] = [f"And {len(warnings) - 20} more, which estimates.csv lists."]
+    estimates = table[table["error"] == ""].set_index([*keys, "parameter"])
+    cut = f" The first {_MOST_ROWS:,} rows are shown." * (len(estimates) > _MOST_ROWS)
+    overview = fits[["n", "censored", "loglik", "aic", "bic", "converged"]][:_MOST_ROWS]
+    shown = estimates[["estimate", "se", "lower", "upper"]][:_MOST_ROWS]
+    sections = [
+        _Section(
+            "Fits", "The values in each fit, and how many are censored.", table_html(overview)
+        ),
+        _Section("Estimates", _ESTIMATES + cut, table_html(shown)),
+    ]
+    return _render(f"{len(fits):,} fits", facts, warnings, sections)

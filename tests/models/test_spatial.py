@@ -1,0 +1,64 @@
+import numpy as np
+import pandas as pd
+import pytest
+from examples import fitted, spatial_frame
+from scipy import special, stats
+from scipy.spatial.distance import cdist
+
+import censura as cs
+
+COORDS = ["east", "north"]
+ESTIMATES = {"beta": [1.0], "sigma2": 1.5, "phi": 3.0, "tau2": 0.2}
+
+
+@pytest.mark.parametrize(
+    ("name", "kappa", "function"),
+    [
+        ("exponential", None, lambda h: np.exp(-h)),
+        ("gaussian", None, lambda h: np.exp(-(h**2))),
+        ("matern", 1.0, lambda h: h * special.k1(h)),
+        ("matern", 2.5, lambda h: h**2.5 * special.kv(2.5, h) / (2**1.5 * special.gamma(2.5))),
+        ("power_exponential", 0.7, lambda h: np.exp(-(h**0.7))),
+        ("spherical", None, lambda h: (1 - 1.5 * h + 0.5 * h**3) * (h < 1)),
+    ],
+)
+def test_each_correlation_is_the_one_documented_and_fits(name, kappa, function):
+    frame = spatial_frame().drop(index=5)
+    frame.loc[1, COORDS] = frame.loc[0, COORDS]
+    options = {"coords": COORDS, "correlation": name, "kappa": kappa}
+    fit = cs.Spatial("y ~ 1", frame, **options).fit()
+    assert fit.converged and fit.loglik > fit.model.loglik(ESTIMATES)
+    frame["y"] = cs.Censored.parse(frame["y"]).filled()
+    covariance = 1.5 * function(cdist(frame[COORDS], frame[COORDS]) / 3 + 1e-12) + 0.2 * np.eye(49)
+    expected = stats.multivariate_normal(np.ones(49), covariance).logpdf(frame["y"])
+    assert cs.Spatial("y ~ 1", frame, **options).loglik(ESTIMATES) == pytest.approx(expected)
+
+
+def test_kriging_carries_the_uncertainty_of_censored_sites():
+    fit, frame = fitted("spatial"), spatial_frame()
+    site = (
+        frame[frame["y"].str.startswith("<")].iloc[:1].assign(east=lambda f: f.east + 0.1, y=">0.5")
+    )
+    longer = cs.Spatial("y ~ 1", pd.concat([frame, site], ignore_index=True), coords=COORDS)
+    chance = np.exp(longer.loglik(fit.estimates) - fit.loglik)
+    assert fit.predict(site, threshold=0.5)["exceedance"].iloc[0] == pytest.approx(chance, rel=0.02)
+    grid = pd.concat([site] * 2500)
+    assert np.ptp(fit.predict(grid, nugget=False)["sd"]) < 1e-9
+
+
+def test_cross_validation_matches_leaving_a_site_out():
+    fit, frame = fitted("spatial"), spatial_frame()
+    scores = fit.cross_validate()["log_score"]
+    for row in (0, frame["y"].str.startswith("<").idxmax()):
+        rest = cs.Spatial("y ~ 1", frame.drop(index=row), coords=COORDS).loglik(fit.estimates)
+        assert scores[row] == pytest.approx(fit.loglik - rest, abs=0.02)
+
+
+def test_bad_input_is_refused():
+    frame = spatial_frame()
+    with pytest.raises(cs.InputError, match=r"'east'.*row 3.*missing"):
+        cs.Spatial("y ~ 1", frame.assign(east=frame["east"].mask(frame.index == 3)), coords=COORDS)
+    with pytest.raises(cs.InputError, match=r"10,050 sites.*10 GB"):
+        cs.Spatial("y ~ 1", pd.concat([frame] * 201), coords=COORDS)
+    with pytest.raises(cs.InputError, match="repeated"):
+        cs.Spatial("y ~ 1", pd.concat([frame] * 2, ignore_index=True), coords=COORDS, nugget=0)
