@@ -165,3 +165,17 @@ def test_a_bad_thread_count_is_refused(monkeypatch):
     monkeypatch.setenv("CENSURA_THREADS", "many")
     with pytest.raises(InputError, match="CENSURA_THREADS"):
         thread_count()
+
+
+@pytest.mark.parametrize("dim", [2, 4])
+def test_the_tilt_of_a_t_box_holds_under_a_nearly_singular_scale(dim):
+    rng, count = np.random.default_rng(0), 1000
+    roots = rng.normal(size=(count, dim, dim))
+    roots[:, :, -1] *= 0.005
+    scales = roots @ roots.transpose(0, 2, 1) + 1e-6 * np.eye(dim)
+    upper = 0.5 * rng.normal(size=count * dim)
+    start = np.arange(count + 1)
+    blocks = Blocks(upper - np.inf, upper, dim * start, dim * dim * start[:-1])
+    law = planning.Elliptical(0 * upper, scales.ravel(), 9.7)
+    plan = planning.arrange(blocks, planning.natural_plan(blocks, 5), law)
+    assert planning.estimate(blocks, plan, law)[1].max() < 0.1

@@ -55,7 +55,9 @@ def test_imputations_respect_the_data_and_match_their_draws(kind):
     assert np.array_equal(sd == 0, cells.is_observed)
     draws = fit.impute(100).to_numpy().reshape(100, *cells.shape)
     assert np.all((cells.lower <= draws) & (draws <= cells.upper))
-    assert np.all(np.abs(draws.mean(axis=0) - mean) <= 0.5 * sd + 1e-12)
+    # Those draws also carry the parameters' uncertainty; these do not.
+    held = fit._structure.conditional_draws(fit._values, 4000, np.random.default_rng(0))
+    assert np.all(np.abs(held.mean(axis=0) - mean) <= 0.08 * sd + 1e-9)
 
 
 @pytest.mark.parametrize("whitened", ["marginal", "whitened"])

@@ -96,7 +96,7 @@ def test_the_variogram_follows_the_model():
 @pytest.mark.parametrize(
     ("column", "value", "options", "message"),
     [
-        ("week", 1, {"correlation": "car1"}, "Subject 0 has the same time"),
+        ("week", 1, {"correlation": "car1"}, "Subject 0.0 has the same time"),
         ("week", 0.5, {"correlation": "ar"}, "row 0.*whole number"),
         ("subject", np.nan, {}, "row 0.*subject is missing"),
         ("week", 0, {"correlation": "cs"}, "Compound symmetry"),

@@ -102,4 +102,4 @@ def skewness(scale: Tensor, lam: Tensor) -> Tensor:
     dim = wide.shape[-1]
     x = pt.concatenate([wide[..., 0, :].reshape((-1, dim)), scale.reshape((-1, dim * dim))], 1)
     products = KernelOp("root_products")(*_EXAMPLES[:2], x)[0]
-    return products.reshape(wide.shape[:-1], ndim=wide.ndim - 1)
+    return pt.specify_shape(products.reshape(tuple(wide.shape)[:-1]), wide.type.shape[:-1])

@@ -50,7 +50,7 @@ def _elliptical(
     level = min(int(np.searchsorted(SIZES, 0.9 * points)), len(SIZES) - 1)
     rule = rule_table(level + 1, _MOST_DIMS)[-1]
     logliks = ops.KernelOp("row_logliks")(kinds.ravel(), rule, pt.concatenate(columns, axis=1))[0]
-    return logliks.reshape(tuple(mu.shape)[:-1])
+    return pt.specify_shape(logliks.reshape(tuple(mu.shape)[:-1]), mu.type.shape[:-1])
 
 
 def _appended(cells: Tensor, last: float) -> Tensor:
@@ -58,11 +58,10 @@ def _appended(cells: Tensor, last: float) -> Tensor:
 
 
 def _skew(law: RowLaw, lower: Tensor, upper: Tensor, points: int) -> Tensor:
-    scale, delta = pt.broadcast_arrays(law.scale, ops.skewness(law.scale, law.lam)[..., None])
-    delta = delta[..., 0]
+    mu, lower, upper, delta = pt.broadcast_arrays(law.mu, lower, upper, ops.skewness(law.scale, law.lam))
+    scale = law.scale + pt.zeros_like(delta[..., None])
     top = pt.concatenate([scale, delta[..., None]], axis=-1)
     joint = pt.concatenate([top, _appended(delta, 1.0)[..., None, :]], axis=-2)
-    mu, lower, upper, _ = pt.broadcast_arrays(law.mu, lower, upper, delta)
     ends = _appended(lower, 0.0), _appended(upper, np.inf)
     return math.log(2) + _elliptical(_appended(mu, 0.0), joint, law.nu, *ends, points)
 

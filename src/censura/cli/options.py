@@ -142,7 +142,7 @@ def take_reading(given: dict[str, Any]) -> dict[str, Any]:
         options["limits"] = {k: _number_or_name(v) for k, v in _pairs("--limit", limit).items()}
     options["flags"] = _pairs("--flag", given.pop("flag")) or None
     if roles := _pairs("--long-option", given.pop("long_option")):
-        options["long"] = roles | ({"index": roles["index"].split(",")} if "index" in roles else {})
+        options["long"] = roles | ({n: roles[n].split(",") for n in ("sample", "analytes") if n in roles})
     if units := _pairs("--convert", given.pop("convert")):
         options["long"] = (options["long"] if roles else {}) | {"units": units}
     options["sheet"] = int(sheet) if sheet and sheet.isdecimal() and len(sheet) < 3 else sheet

@@ -74,10 +74,11 @@ def _newton_step(box: StandardBox, dim: int, work: Floats) -> float:
 
 
 @helper
-def _climb(box: StandardBox, dim: int, work: Floats, radius: float, value: float) -> float:
-    """Take one damped Newton step from the trial theta; return the new F."""
-    if not _newton_step(box, dim, work) > 1e-6:
-        return value
+def _climb(box: StandardBox, dim: int, work: Floats, radius: float, value: float) -> tuple[float, float]:
+    """Take one damped Newton step from the trial theta; return the new F and the predicted gain."""
+    predicted = _newton_step(box, dim, work)
+    if not predicted > 1e-6:
+        return value, 0.0
     for k in range(dim):
         work[THETA, k] = work[TRIAL, k]
     length = 1.0
@@ -86,7 +87,7 @@ def _climb(box: StandardBox, dim: int, work: Floats, radius: float, value: float
             work[TRIAL, k] = work[THETA, k] + length * work[STEP, k]
         reached = _objective(box, dim, work, radius, length < 0)
         if reached > value or length == 0.0:
-            return reached
+            return reached, predicted if length else 0.0
         length = 0.25 * length if length > 1e-8 else 0.0
 
 
@@ -102,7 +103,10 @@ def find_tilt(box: StandardBox, dim: int, nu: float, work: Floats) -> tuple[floa
         before = value
         warming = iteration < 2 and not math.isinf(nu)
         if not warming:
-            value = _climb(box, dim, work, radius, value)
+            value, predicted = _climb(box, dim, work, radius, value)
+            # Far from the saddle |x| is too large, and would drive the radius to zero.
+            if predicted > 1.0:
+                continue
         settled = not warming and not value - before > 1e-4
         if not math.isinf(nu):
             gain, loss, sharpness = 0.0, 0.0, 0.0
