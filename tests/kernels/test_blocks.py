@@ -9,7 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 from censura.errors import InputError
+from censura.kernels import planning
 from censura.kernels.boxes import box_gradient, box_logprob, box_points, row_blocks
+from censura.kernels.layout import Blocks
 from censura.kernels.planning import Elliptical, arrange, evaluate, natural_plan, split_plan
 from censura.kernels.sampling import conditional_draws
 from censura.kernels.threads import thread_count
@@ -177,5 +179,7 @@ def test_the_tilt_of_a_t_box_holds_under_a_nearly_singular_scale(dim):
     start = np.arange(count + 1)
     blocks = Blocks(upper - np.inf, upper, dim * start, dim * dim * start[:-1])
     law = planning.Elliptical(0 * upper, scales.ravel(), 9.7)
-    plan = planning.arrange(blocks, planning.natural_plan(blocks, 5), law)
-    assert planning.estimate(blocks, plan, law)[1].max() < 0.1
+    plan = planning.arrange(blocks, planning.natural_plan(blocks), law)
+    logliks, errors = planning.estimate(blocks, planning.refine(blocks, plan, law, 0.01), law)
+    # A runaway tilt gave log-probabilities in the thousands, which no refinement mended.
+    assert logliks.min() > -100 and errors.max() < 0.05

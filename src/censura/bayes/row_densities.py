@@ -58,7 +58,9 @@ def _appended(cells: Tensor, last: float) -> Tensor:
 
 
 def _skew(law: RowLaw, lower: Tensor, upper: Tensor, points: int) -> Tensor:
-    mu, lower, upper, delta = pt.broadcast_arrays(law.mu, lower, upper, ops.skewness(law.scale, law.lam))
+    mu, lower, upper, delta = pt.broadcast_arrays(
+        law.mu, lower, upper, ops.skewness(law.scale, law.lam)
+    )
     scale = law.scale + pt.zeros_like(delta[..., None])
     top = pt.concatenate([scale, delta[..., None]], axis=-1)
     joint = pt.concatenate([top, _appended(delta, 1.0)[..., None, :]], axis=-2)

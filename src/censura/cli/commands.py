@@ -25,7 +25,9 @@ _AS_OPTIONS = {
     "units": "--convert",
     "duplicates": "--long-option duplicates=",
 }
-_OPTION_NAMES = "|".join([*_AS_OPTIONS, "decimal|missing|text|sheet|header|skip_rows|separator|encoding"])
+_OPTION_NAMES = "|".join(
+    [*_AS_OPTIONS, "decimal|missing|text|sheet|header|skip_rows|separator|encoding"]
+)
 _NOTES = "censura.notes"
 
 _file = click.argument("file", type=click.Path(path_type=Path))

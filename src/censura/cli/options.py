@@ -134,7 +134,7 @@ def take_reading(given: dict[str, Any]) -> dict[str, Any]:
         "separator",
         "encoding",
     )
-    options = {name: given.pop(name) for name in (*names, "long")}
+    options = {name: given.pop(name) for name in (*names, "long")} | {"row_numbers": True}
     limit, sheet = given.pop("limit"), given.pop("sheet")
     if len(limit) == 1 and "=" not in limit[0]:
         options["limits"] = _number_or_name(limit[0])
@@ -142,7 +142,9 @@ def take_reading(given: dict[str, Any]) -> dict[str, Any]:
         options["limits"] = {k: _number_or_name(v) for k, v in _pairs("--limit", limit).items()}
     options["flags"] = _pairs("--flag", given.pop("flag")) or None
     if roles := _pairs("--long-option", given.pop("long_option")):
-        options["long"] = roles | ({n: roles[n].split(",") for n in ("sample", "analytes") if n in roles})
+        options["long"] = roles | (
+            {n: roles[n].split(",") for n in ("sample", "analytes") if n in roles}
+        )
     if units := _pairs("--convert", given.pop("convert")):
         options["long"] = (options["long"] if roles else {}) | {"units": units}
     options["sheet"] = int(sheet) if sheet and sheet.isdecimal() and len(sheet) < 3 else sheet

@@ -74,7 +74,9 @@ def _newton_step(box: StandardBox, dim: int, work: Floats) -> float:
 
 
 @helper
-def _climb(box: StandardBox, dim: int, work: Floats, radius: float, value: float) -> tuple[float, float]:
+def _climb(
+    box: StandardBox, dim: int, work: Floats, radius: float, value: float
+) -> tuple[float, float]:
     """Take one damped Newton step from the trial theta; return the new F and the predicted gain."""
     predicted = _newton_step(box, dim, work)
     if not predicted > 1e-6:

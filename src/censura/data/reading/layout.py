@@ -187,7 +187,8 @@ def _take_unit_row(grid: Grid, keep: np.ndarray, names: list[str]) -> dict[str, 
         if cell not in ("", "-") and _has_value([other[index] for other in below])
     ]
     units = [cell for cell in over_values if _UNIT_CELL.fullmatch(cell) and cell.lower() != "n/a"]
-    if _has_value(row) or not units or 2 * len(units) < len(over_values):
+    dashes_alone = "-" in row and not any(cell.strip("-") for cell in row)
+    if _has_value(row) or not (units or dashes_alone) or 2 * len(units) < len(over_values):
         return {}
     keep[first] = False
     return {
@@ -204,7 +205,7 @@ def _take_footnotes(grid: Grid, keep: np.ndarray, filled: np.ndarray) -> list[st
         lead = next(filter(None, row))
         alone = filled[:, position].sum() == 1 and filled[:, kept[0]].sum() > 1
         # A label such as "Well 24" with nothing beside it is still a row of the table.
-        is_prose = len(lead.split()) > 2 or lead[0] in "#*" or re.search("[=:]", lead)
+        is_prose = len(lead.split()) > 2 or lead[0] in "#*`" or re.search("[=:]", lead)
         set_apart = not filled[:, position - 1].any()
         if (not _has_value(row) and is_prose) or (alone and set_apart and not _has_value(row)):
             notes.insert(0, _joined(row))

@@ -37,6 +37,7 @@ def read_table(
     skip_rows: int | Sequence[int] | None = None,
     separator: str | None = None,
     encoding: str | None = None,
+    row_numbers: bool = False,
 ) -> pd.DataFrame:
     """Read a laboratory's file into a DataFrame that the formulas accept.
 
@@ -73,6 +74,9 @@ def read_table(
         The numbers of rows to leave out.
     separator, encoding : str, optional
         Those of a text file.
+    row_numbers : bool
+        Index the rows by their numbers in the file, so that later messages point there. A long
+        table's samples are counted from 1.
 
     Returns
     -------
@@ -126,6 +130,8 @@ def read_table(
         wide.settle_results(frame, pending, limits, flags, place)
         if long is None:
             wide.refuse_mixed_units(frame)
+    if row_numbers:
+        frame.index = pd.Index(grid.rows if options is None else np.arange(len(frame)) + 1)
     frame.attrs |= {"units": grid.units | frame.attrs.get("units", {}), "notes": grid.notes}
     return frame
 
