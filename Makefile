@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
+# Datasets that are not shipped come from this folder if it exists, and are else downloaded.
+export CENSURA_DATA ?= $(abspath $(wildcard ../shared/data))
 
 .PHONY: setup demo test lint bench studies validation notebooks docs packaging
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numba
 import numpy as np
 from scipy import stats
-from timing import best_seconds, in_r, show
+from timing import best_seconds, in_r, peak_megabytes, show
 
 from censura.kernels import gaussian, lanes, planning
 from censura.kernels.lattice import SIZES
@@ -106,7 +106,7 @@ def run() -> dict:
         pieces = [batch.plan(5)]
         seconds = best_seconds(lambda b=batch, p=pieces: planning.evaluate(b.blocks, p, b.law))
         results[f"nanoseconds/{dim}"] = 1e9 * seconds / (BOXES * SIZES[5] * dim)
-    return results
+    return results | {"megabytes": peak_megabytes()}
 
 
 if __name__ == "__main__":

@@ -9,12 +9,12 @@ import time
 from functools import partial
 
 import numpy as np
+from timing import peak_megabytes, show
 
 from censura.distributions import SkewT, StudentT
 
 MOMTRUNC_SECONDS = {"t": 44.0, "skew_t": 36.0}
 TRUNCATEDNORMAL_SECONDS = 1.1
-RELLIPTICAL_SECONDS = 2.6
 # In units of the variances, about 0.4 here, so a standard error of at most 8e-4.
 TOL = 2e-3
 CHECKING_DRAWS = 8_000_000
@@ -55,30 +55,27 @@ def largest_gap(moments, mean, cov):
     return float(max(np.abs(moments.mean - mean).max(), np.abs(moments.cov - cov).max()))
 
 
-def run(simulate=False):
-    """Return the measured figures. `simulate` adds a slow check against exact draws."""
-    figures = {}
+def run():
+    """The errors are against finer rules, which are themselves checked against exact draws."""
+    rows = {}
     for family, peer in MOMTRUNC_SECONDS.items():
         seconds, moments = timed(partial(moments_of, family))
         fine = truncated(family, 20).moments(tol=3e-4)
-        figures[f"moments_{family}_20_seconds"] = seconds
-        figures[f"moments_{family}_20_error"] = largest_gap(moments, fine.mean, fine.cov)
-        figures[f"moments_{family}_20_speedup"] = peer / seconds
-        if simulate:
-            simulated = simulated_moments(truncated(family, 20))
-            figures[f"moments_{family}_20_gap_to_draws"] = largest_gap(fine, *simulated)
-    for method, peer in (("exact", TRUNCATEDNORMAL_SECONDS), ("slice", RELLIPTICAL_SECONDS)):
+        assert largest_gap(fine, *simulated_moments(truncated(family, 20))) < 1e-3
+        row = {"seconds": seconds, "error": largest_gap(moments, fine.mean, fine.cov)}
+        rows[f"Moments, {family}, p = 20"] = row | {"ratio": peer / seconds, "target": "1,000×"}
+    for method in ("exact", "slice"):
         seconds, _ = timed(lambda method=method: truncated("t", 50).rvs(10_000, 1, method=method))
-        figures[f"draws_{method}_50_seconds"] = seconds
-        figures[f"draws_{method}_50_speedup"] = peer / seconds
+        row = {"seconds": seconds, "ratio": TRUNCATEDNORMAL_SECONDS / seconds, "target": "5×"}
+        rows[f"10,000 {method} draws, p = 50"] = row
     seconds, moments = timed(lambda: truncated("t", 150, cut=60).moments())
-    figures["moments_t_150_seconds"] = seconds
-    figures["moments_t_150_estimated_error"] = moments.error
-    return figures
+    rows["Moments, t, 60 of 150 truncated"] = {
+        "seconds": seconds,
+        "error": moments.error,
+        "target": "1 s",
+    }
+    return {name: row | {"megabytes": peak_megabytes()} for name, row in rows.items()}
 
 
 if __name__ == "__main__":
-    import sys
-
-    for name, value in run(simulate="--simulate" in sys.argv).items():
-        print(f"{name:36}{value:.4g}")
+    show(run())

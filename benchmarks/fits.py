@@ -9,25 +9,27 @@ from timing import best_seconds, peak_megabytes, show
 
 import censura as cs
 
-# The R packages' stated seconds; see docs/performance.md.
+# The reference fit, its changes, the settings, the peer's stated seconds, and the target ratio.
 JOBS = {
-    "metals t, nu = 3": ("metals/t", {"nu": 3}, {}, 29),
-    "A5055 normal CAR(1)": ("a5055_42/car1/normal", {}, {}, 21),
-    "phosphorus t": ("phosphorus/t/conditional", {}, {}, 38),
-    "phosphorus normal": ("phosphorus/normal/conditional", {}, {}, 120),
-    "metals normal": ("metals/normal", {}, {}, 2),
-    "Missouri by default": ("missouri/exponential", {}, {}, 23),
+    "metals t, nu = 3": ("metals/t", {"nu": 3}, {}, 29, 100),
+    "A5055 normal CAR(1)": ("a5055_42/car1/normal", {}, {}, 21, 100),
+    "phosphorus t": ("phosphorus/t/conditional", {}, {}, 38, 100),
+    "phosphorus normal": ("phosphorus/normal/conditional", {}, {}, 120, 100),
+    "metals normal": ("metals/normal", {}, {}, 2, 50),
+    "Missouri by default": ("missouri/exponential", {}, {}, 23, 50),
     "Missouri SAEM, 500 iterations": (
         "missouri/exponential",
         {},
         {"method": "saem", "max_iter": 500, "stop_early": False},
         23,
+        10,
     ),
     "Missouri MCEM, 100 to 1,000 draws": (
         "missouri/exponential",
         {},
         {"method": "mcem", "max_iter": 500, "draws": (100, 1000), "stop_early": False},
         80,
+        10,
     ),
 }
 
@@ -51,9 +53,9 @@ def timed(key: str, options: dict, settings: dict) -> dict:
 def run() -> dict:
     warnings.simplefilter("ignore", cs.BoundaryWarning)
     results = {}
-    for name, (*job, peer) in JOBS.items():
+    for name, (*job, peer, target) in JOBS.items():
         results[name] = timed(*job)
-        results[name] |= {"peer_seconds": peer, "ratio": peer / results[name]["seconds"]}
+        results[name] |= {"target": target, "ratio": peer / results[name]["seconds"]}
     for key in json.loads(shared_path("reference/fits.json").read_text()):
         if key.endswith("skew_t"):
             results[key] = timed(key, {}, {})

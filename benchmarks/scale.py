@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import best_seconds, in_new_process, in_r, peak_megabytes, show
+from scipy import signal
+from timing import best_seconds, in_r, peak_megabytes
 
 import censura as cs
 
@@ -86,28 +87,32 @@ def mixed(subjects: int) -> dict:
     )
 
 
-def spatial(sites: int = 1000) -> dict:
+def field_frame(sites: int) -> pd.DataFrame:
     rng = np.random.default_rng(3)
     frame = pd.DataFrame(rng.uniform(0, 20, (sites, 2)), columns=["east", "north"])
     apart = np.hypot(*(np.subtract.outer(axis, axis) for axis in frame.to_numpy().T))
     field = np.linalg.cholesky(np.exp(-apart / 2) + 0.2 * np.eye(sites)) @ rng.normal(size=sites)
     frame["y"], frame["below"] = _censor(field)
-    coords = ["east", "north"]
+    return frame
+
+
+def spatial(sites: int = 1000) -> dict:
+    frame, coords = field_frame(sites), ["east", "north"]
     return _measured(lambda data: cs.Spatial("left(y, below) ~ 1", data, coords=coords), frame)
 
 
-def run() -> dict:
-    calls = [
-        "tobit()",
-        "skew_t(10_000)",
-        "skew_t(100_000)",
-        "mixed(500)",
-        "mixed(5000)",
-        "spatial()",
-    ]
-    results = {call: in_new_process(f"scale.{call}") for call in calls}
-    return results | {"skew_t(100_000), 2 threads": in_new_process("scale.skew_t(100_000)", 2)}
+def series(points: int) -> dict:
+    rng = np.random.default_rng(4)
+    frame = pd.DataFrame({"x": rng.normal(size=points)})
+    errors = signal.lfilter([1], [1, -0.6], rng.standard_t(5, points))
+    frame["y"], frame["below"] = _censor(frame["x"] + errors)
+    return _measured(
+        lambda data: cs.Autoregressive("left(y, below) ~ x", data, family="student_t"), frame
+    )
 
 
-if __name__ == "__main__":
-    show(run())
+GROWING = [
+    ("skew_t", "100,000 rows of 5 skew-t responses", 100_000),
+    ("mixed", "5,000 subjects", 5000),
+    ("series", "A series of 100,000 points", 100_000),
+]

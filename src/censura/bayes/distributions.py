@@ -95,7 +95,7 @@ class _Row(Continuous):
         numbers = found.get("nu", np.inf), found.get("m", found.get("rho", 0.0))
         nu, extra = (pt.as_tensor(number).astype("float64") for number in numbers)
         # A normalising constant is shared by every row, which multiplies its error.
-        points = checks.count("points", points or (4096 if cls.truncated else 256), least=1)
+        points = checks.count("points", points or (4096 if cls.truncated else 512), least=1)
         return super().dist([points, mu, matrix, lam, nu, extra, *ends], **options)
 
 

@@ -134,7 +134,9 @@ def take_reading(given: dict[str, Any]) -> dict[str, Any]:
         "separator",
         "encoding",
     )
-    options = {name: given.pop(name) for name in (*names, "long")} | {"row_numbers": True}
+    options: dict[str, Any] = {name: given.pop(name) for name in (*names, "long")} | {
+        "row_numbers": True
+    }
     limit, sheet = given.pop("limit"), given.pop("sheet")
     if len(limit) == 1 and "=" not in limit[0]:
         options["limits"] = _number_or_name(limit[0])

@@ -1,6 +1,7 @@
 """The analytes of a long table: their column names, and their results in one unit."""
 
 import re
+import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ import pandas as pd
 
 from censura.data import flags
 from censura.data.bounds import Bounds, Source
-from censura.data.cells import Cells, parse_cells
+from censura.data.cells import Cells, Reading, parse_cells
 from censura.data.columns import listing
 from censura.data.reading import results
 from censura.data.reading.units import distinct_units, unit_key
@@ -42,7 +43,8 @@ def name_analytes(sources: dict[str, Source], is_portal: bool) -> tuple[np.ndarr
     analyte.refuse(codes == words.index(""), "the analyte is missing. Fill it in, or drop the row.")
     # "LEAD" is "Lead", but "CO" is not "Co".
     spellings: dict[str, str] = {}
-    words = [spellings.setdefault(w.casefold() if len(w) > 3 else w, w) for w in words]
+    plain = (unicodedata.normalize("NFKC", word) for word in words)
+    words = [spellings.setdefault(w.casefold() if len(w) > 3 else w, w) for w in plain]
     codes, labels = _renumbered(codes, words)
     for role in ("fraction", "speciation"):
         extra, suffixes = _words(sources.get(role), len(codes))
@@ -74,6 +76,7 @@ def analyte_bounds(
     numbers = np.full(len(sides), np.nan if limit is None else limit)
     if "limit" in sources:
         numbers = results.limit_values(sources["limit"], sides != 0)
+        _warn_of_unflagged(name, sources, cells, sides)
     own, words = _words(sources.get("unit"), len(sides))
     theirs, limit_words = _words(sources.get("limit_unit"), len(sides))
     own_units = np.array(words, dtype=object)[own]
@@ -96,6 +99,21 @@ def analyte_bounds(
     )
     numbers = _converted(numbers, limit_units, unit)
     return results.joined_bounds(value, cells, sides, numbers, remedy), unit
+
+
+def _warn_of_unflagged(
+    name: str, sources: dict[str, Source], cells: Cells, sides: np.ndarray
+) -> None:
+    """Some laboratories report a non-detect as an empty result beside its limit."""
+    empty = (cells.reading == Reading.MISSING) & sources["limit"].values.notna().to_numpy()
+    if empty.sum() > 1 and not sides.any():
+        warnings.warn(
+            f"{empty.sum()} results of {name!r} are empty but have a limit, and nothing marks any "
+            "as a non-detect, so they are read as missing. If they are non-detects, write ND "
+            "there.",
+            DataWarning,
+            stacklevel=2,
+        )
 
 
 def _flag_sides(name: str, sources: dict[str, Source], rows: int) -> np.ndarray:

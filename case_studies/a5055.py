@@ -1,0 +1,61 @@
+import numpy as np
+from page import FAMILIES, labelled
+
+import censura as cs
+
+
+def zhong(page, data):
+    page.text("""## The model of Zhong et al.
+
+        A random intercept and slope, on 42 patients. Their treatment is coded 1 and 2, as here.""")
+    data = data[~data["subject"].isin([4, 8])]
+    formula = "log10(left(rna, below)) ~ day + arm + sqrt(cd4) + arm:day"
+    options = {"groups": "subject", "random": "1 + day", "time": "day"}
+    fits = {
+        f"{family}, {correlation or 'independent'}": cs.Mixed(
+            formula, data, family=family, correlation=correlation, **options
+        ).fit()
+        for family in FAMILIES[:2]
+        for correlation in (None, "car1")
+    }
+    page.likelihoods(fits, dict(zip(fits, [-362.571, -362.671, -353.84, -349.323], strict=True)))
+    page.text("""The published serial fits stopped near independence, 26 units below the normal
+        maximum. Their t likelihoods condition with `nu` degrees of freedom, in place of `nu` plus the
+        number of detected visits, and so run high. With the serial correlation found, heavy tails add
+        little. The normal model with independent errors:""")
+    fit = fits["normal, independent"]
+    page.estimates(fit, labelled(fit, 4.383, -0.004, 0.305, -0.111, -0.003, 0.733, 0.383, -0.004))
+
+
+def valeriano(page, data):
+    page.text("""## The model of Valeriano (2024, table 22)
+
+        A random slope and AR(1) errors. The thesis leaves out 12 unnamed rows, so its log-likelihoods
+        cannot be compared. Its AR(1) runs in weeks and ours counts visits, so `phi` and `sigma2` differ
+        in meaning. The fixed effects of the skew-t model agree within a standard error.""")
+    data = data.assign(
+        week=data["day"] / 7, cd4_z=(data["cd4"] - data["cd4"].mean()) / data["cd4"].std()
+    )
+    formula = "log10(left(rna, below)) ~ week + sqrt(week) + cd4_z"
+    options = {"groups": "subject", "random": "0 + week", "correlation": "ar"}
+    fits = {family: cs.Mixed(formula, data, family=family, **options).fit() for family in FAMILIES}
+    page.likelihoods(
+        fits, dict(zip(FAMILIES, [-291.201, -281.161, -290.64, -278.755], strict=True))
+    )
+    fit = fits["skew_t"]
+    idata = page.estimates(
+        fit, labelled(fit, 3.734, 0.129, -0.969, -0.344, 0.102, 0.002, 0.866, 1.668, 2.946)
+    )
+    page.figure(fit.plot("posterior", idata=idata), "ML and the posterior")
+
+
+def write(page):
+    data = cs.datasets.load("a5055")
+    page.text(f"""# HIV viral load in the A5055 trial
+
+        A third of 316 viral loads are under 50 copies per mL. These are patients' data with no stated
+        licence, so only aggregate results appear here. Data: {data.attrs["credit"]}""")
+    data = data.dropna(subset="cd4")
+    data = data.assign(below=data["rna"] < 50, rna=np.maximum(data["rna"], 50))
+    zhong(page, data)
+    valeriano(page, data)
