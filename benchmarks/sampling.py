@@ -12,7 +12,6 @@ from timing import peak_megabytes, show
 import censura as cs
 from censura.bayes.compatibility import groups_of, low_rank_options
 from censura.bayes.draws import Draws
-from censura.bayes.sampling import run_nuts
 
 KEYS = ["log_metals/t", "a5055_44/ar1/t", "missouri/exponential", "phosphorus/t/stationary"]
 SIZES = {"draws": 1000, "tune": 600, "chains": 4}
@@ -33,9 +32,11 @@ def measured(model, sample) -> dict:
 
 
 def ours(model, latent="auto") -> dict:
-    graph, names = model.to_pymc(latent=latent), list(model.priors().index)
-    run_nuts(graph, names, {"draws": 2, "tune": 2, "chains": 1}, 0, {})
-    return measured(model, lambda: run_nuts(graph, names, SIZES, 1, {"cores": 1}))
+    """The whole call counts: building the graph, the pilot, and the checks afterwards."""
+    model.sample(2, tune=2, chains=1, latent=latent, log_likelihood=False)
+    return measured(
+        model, lambda: groups_of(model.sample(**SIZES, latent=latent, log_likelihood=False))
+    )
 
 
 def baseline(model) -> dict:
@@ -73,9 +74,10 @@ def latent_forms() -> dict:
         models[f"cloud ceiling, AR({order})"] = cs.Autoregressive(formula, clouds, order=order)
     models |= {"Missouri": reference_model(KEYS[2]), "250 sites": _field(250)}
     SIZES["chains"] = 1
+    warnings.simplefilter("ignore")
     return {
         name: {form: ours(model, form)["ess_per_second"] for form in ("marginal", "augmented")}
-        | {"auto": "marginal" if model._graph(None, "auto").frozen else "augmented"}
+        | {"auto": model.sample(2, tune=2, chains=1, log_likelihood=False).posterior.latent}
         for name, model in models.items()
     }
 

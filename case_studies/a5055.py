@@ -20,9 +20,9 @@ def zhong(page, data):
     }
     page.likelihoods(fits, dict(zip(fits, [-362.571, -362.671, -353.84, -349.323], strict=True)))
     page.text("""The published serial fits stopped near independence, 26 units below the normal
-        maximum. Their t likelihoods condition with `nu` degrees of freedom, in place of `nu` plus the
-        number of detected visits, and so run high. With the serial correlation found, heavy tails add
-        little. The normal model with independent errors:""")
+        maximum. Their t likelihoods condition with `nu` degrees of freedom, in place of `nu`
+        plus the number of detected visits, and so run high. With the serial correlation found,
+        heavy tails add little. The normal model with independent errors:""")
     fit = fits["normal, independent"]
     page.estimates(fit, labelled(fit, 4.383, -0.004, 0.305, -0.111, -0.003, 0.733, 0.383, -0.004))
 
@@ -30,9 +30,10 @@ def zhong(page, data):
 def valeriano(page, data):
     page.text("""## The model of Valeriano (2024, table 22)
 
-        A random slope and AR(1) errors. The thesis leaves out 12 unnamed rows, so its log-likelihoods
-        cannot be compared. Its AR(1) runs in weeks and ours counts visits, so `phi` and `sigma2` differ
-        in meaning. The fixed effects of the skew-t model agree within a standard error.""")
+        A random slope and AR(1) errors. The thesis leaves out 12 unnamed rows, so its
+        log-likelihoods cannot be compared. Its AR(1) runs in weeks and ours counts visits, so
+        `phi` and `sigma2` differ in meaning. The fixed effects of the skew-t model agree within
+        a standard error.""")
     data = data.assign(
         week=data["day"] / 7, cd4_z=(data["cd4"] - data["cd4"].mean()) / data["cd4"].std()
     )
@@ -53,8 +54,8 @@ def write(page):
     data = cs.datasets.load("a5055")
     page.text(f"""# HIV viral load in the A5055 trial
 
-        A third of 316 viral loads are under 50 copies per mL. These are patients' data with no stated
-        licence, so only aggregate results appear here. Data: {data.attrs["credit"]}""")
+        A third of 316 viral loads are under 50 copies per mL. These are patients' data with no
+        stated licence, so only aggregate results appear here. Data: {data.attrs["credit"]}""")
     data = data.dropna(subset="cd4")
     data = data.assign(below=data["rna"] < 50, rna=np.maximum(data["rna"], 50))
     zhong(page, data)

@@ -38,17 +38,17 @@ def write(page):
     substituted = cs.Regression("log(pb) + log(zn) ~ 1", halved).fit()
     page.text(f"""# What substituting half the limit does
 
-        Lead in Virginia's streams (µg/L) is below its limit at 78% of the sites, and zinc at 39%. Both
-        columns fit a bivariate lognormal. Data: {data.attrs["credit"]}""")
+        Lead in Virginia's streams (µg/L) is below its limit at 78% of the sites, and zinc at
+        39%. Both columns fit a bivariate lognormal. Data: {data.attrs["credit"]}""")
     page.table(
         pd.DataFrame({"censored": findings(censored), "half the limit": findings(substituted)})
     )
-    page.text("""Substitution piles most of the sample on one value. It overstates the median, and
-        understates the spread, the uncertainty and the chance of a high value.
+    page.text("""Substitution piles most of the sample on one value. It overstates the median,
+        and understates the spread, the uncertainty and the chance of a high value.
 
-        It can also invent a finding. In this simulation nothing changes between two periods of 60
-        samples, except that the limit falls from 1.6 to 0.4. A test at 5% should find a change in 5%
-        of the 400 replicates.""")
+        It can also invent a finding. In this simulation nothing changes between two periods of
+        60 samples, except that the limit falls from 1.6 to 0.4. A test at 5% should find a
+        change in 5% of the 400 replicates.""")
     trials = cs.replicate(trial, 400).assign(found=lambda table: table["p_value"] < 0.05)
     means = trials.groupby("index")[["estimate", "found"]].mean()
     page.table(means.set_axis(["mean change in the log", "share that finds a change"], axis=1))

@@ -30,10 +30,10 @@ def simulate(rng):
 def write(page):
     page.text("""# Ammonia in the Samish River, simulated
 
-        **These data are simulated.** The series of Valeriano (2024, section 4.4) is not available. We
-        draw 248 months from its published AR(1) fit with t innovations (table 8), on made-up seasonal
-        predictors, and censor 102 of them as in the original. So `published` is the truth here, and the
-        question is whether the fits recover it.""")
+        **These data are simulated.** The series of Valeriano (2024, section 4.4) is not
+        available. We draw 248 months from its published AR(1) fit with t innovations (table 8),
+        on made-up seasonal predictors, and censor 102 of them as in the original. So
+        `published` is the truth here, and the question is whether the fits recover it.""")
     data = simulate(np.random.default_rng(1))
     fits = {family: model(data, family).fit() for family in ("normal", "student_t")}
     page.table(cs.compare(fits)[["loglik", "aic", "bic"]])

@@ -14,8 +14,9 @@ def write(page):
     data["be_limit"], data["li_limit"] = data["be_detected"] == 0, data["li_detected"] == 0
     page.text(f"""# Beryllium and lithium in Sun-like stars
 
-        Do stars with planets differ? Of 68 stars, 12 have only an upper limit for beryllium and 30 for
-        lithium. The published figures are from Valeriano (2024, table 17). Data: {data.attrs["credit"]}""")
+        Do stars with planets differ? Of 68 stars, 12 have only an upper limit for beryllium and
+        30 for lithium. The published figures are from Valeriano (2024, table 17). Data:
+        {data.attrs["credit"]}""")
     fits = {family: cs.Regression(FORMULA, data, family=family).fit() for family in FAMILIES}
     page.likelihoods(fits, dict(zip(FAMILIES, [-101.989, -68.178, -80.526, -61.384], strict=True)))
     fit = fits["skew_t"]
@@ -30,10 +31,10 @@ def write(page):
         "lam": values[9:11],
         "nu": values[11],
     }
-    page.text(f"""The normal and skew-normal fits agree. The published t stops before `nu` reaches 2.
-        The published skew-t estimates are close to ours, and give a log-likelihood of
-        {fit.model.loglik(theirs):.2f}, not the printed -61.384.""")
+    page.text(f"""The normal and skew-normal fits agree. The published t stops before `nu`
+        reaches 2. The published skew-t estimates are close to ours, and give a log-likelihood
+        of {fit.model.loglik(theirs):.2f}, not the printed -61.384.""")
     idata = page.estimates(fit, published)
-    page.text("""Planet hosts may have less lithium, by about two standard errors. The posterior keeps
-        `nu` off its limit, and so has larger scales.""")
+    page.text("""Planet hosts may have less lithium, by about two standard errors. The posterior
+        keeps `nu` off its limit, and so has larger scales.""")
     page.figure(fit.plot("posterior", idata=idata), "ML and the posterior")

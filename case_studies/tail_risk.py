@@ -19,10 +19,10 @@ def risks(law):
 def write(page):
     page.text("""# A portfolio's tail risk
 
-        **These data are simulated.** Three lines of insurance have skew-t losses over 1,000 periods.
-        Each line's books stop at a policy ceiling, which hides its worst 5%. What is the expected total
-        loss in the worst 1% of periods, and how much of it is each line's? The measures are those of
-        Galarza (2020, section 5.6).""")
+        **These data are simulated.** Three lines of insurance have skew-t losses over 1,000
+        periods. Each line's books stop at a policy ceiling, which hides its worst 5%. What is
+        the expected total loss in the worst 1% of periods, and how much of it is each line's?
+        The measures are those of Galarza (2020, section 5.6).""")
     losses = pd.DataFrame(TRUTH.rvs(1000, rng=0), columns=LINES)
     capped = losses.clip(upper=losses.quantile(0.95), axis=1)
     books = {line: cs.Censored.right(capped[line], losses[line] > capped[line]) for line in LINES}
@@ -31,9 +31,9 @@ def write(page):
     laws["normal, censored"] = cs.Regression(formula, books).fit().distribution()
     laws["normal, as booked"] = cs.Regression(formula, capped).fit().distribution()
     page.table(pd.DataFrame({name: risks(law) for name, law in laws.items()}))
-    page.text("""The lines' parts sum to the tail expectation. The censored skew-t fit comes near the
-        truth from data that never show the tail. Normal errors miss it, and more so if the ceilings are
-        taken for losses.""")
+    page.text("""The lines' parts sum to the tail expectation. The censored skew-t fit comes
+        near the truth from data that never show the tail. Normal errors miss it, and more so if
+        the ceilings are taken for losses.""")
     figure, ax = plt.subplots(figsize=(6, 3.2), layout="constrained")
     levels = 1 - np.geomspace(0.2, 0.002, 12)
     for name, law in laws.items():

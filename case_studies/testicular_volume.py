@@ -11,8 +11,8 @@ def write(page):
     data = data.astype(object).mask(data <= 4.4, "<4.4")
     page.text(f"""# Five ways to measure testicular volume
 
-        Four methods against ultrasound, in 42 adolescents, with the 21 values at or under 4.4 mL
-        censored. The published figures are from Matos et al. (2015, tables 3 and 4). Data:
+        Four methods against ultrasound, in 42 adolescents, with the 21 values at or under 4.4
+        mL censored. The published figures are from Matos et al. (2015, tables 3 and 4). Data:
         {table.attrs["credit"]}""")
     cases = {
         "normal": {},
@@ -23,8 +23,8 @@ def write(page):
         name: cs.MeasurementError(FORMULA, data, **options).fit() for name, options in cases.items()
     }
     page.likelihoods(fits, {"normal": -401.4635, "t, nu = 6": -398.4389})
-    page.text("""The normal fits agree. The published t estimates agree with ours, and give -398.483,
-        a little under the printed value. The model with `nu` = 6:""")
+    page.text("""The normal fits agree. The published t estimates agree with ours, and give
+        -398.483, a little under the printed value. The model with `nu` = 6:""")
     fit = fits["t, nu = 6"]
     published = (
         -0.051,

@@ -26,16 +26,17 @@ def write(page):
     data = cs.datasets.load("wines")
     page.text(f"""# Wines, censored on purpose
 
-        Acidity and alcohol of 178 wines, with skew-normal errors. The published figures are from
-        Galarza (2020, tables 6 and 7). Data: {data.attrs["credit"]}
+        Acidity and alcohol of 178 wines, with skew-normal errors. The published figures are
+        from Galarza (2020, tables 6 and 7). Data: {data.attrs["credit"]}
 
         ## The complete data""")
     whole = cs.Regression(FORMULA, data, family="skew_normal").fit()
     page.estimates(whole, labelled(whole, *ORIGINAL))
     page.text("""## With a quarter of the values censored or missing
 
-        The thesis does not give its random draw, so ours differs, and so must the log-likelihoods.
-        The coefficients stay within about a standard error of the complete data's.""")
+        The thesis does not give its random draw, so ours differs, and so must the
+        log-likelihoods. The coefficients stay within about a standard error of the complete
+        data's.""")
     disturbed = disturb(data, np.random.default_rng(0))
     fits = {f: cs.Regression(FORMULA, disturbed, family=f).fit() for f in ("normal", "skew_normal")}
     page.likelihoods(fits, {"normal": -726.68, "skew_normal": -718.16})

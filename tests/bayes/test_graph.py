@@ -42,8 +42,8 @@ def test_the_graph_has_the_models_likelihood_and_its_gradient(kind, family, opti
     model = example(kind, family, **options)
     density = Density(model.to_pymc(latent="marginal"), ["loglik", *model.priors().index])
     estimates = density.variables(x := near_start(density))
-    # The plan aims at a standard error of 0.05.
-    assert estimates.pop("loglik") == pytest.approx(model.loglik(estimates), abs=0.15)
+    # The plan aims at a standard error of 0.01, at a point nearby.
+    assert estimates.pop("loglik") == pytest.approx(model.loglik(estimates), abs=0.05)
     assert_gradient(density, x)
 
 

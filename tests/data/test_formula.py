@@ -41,6 +41,11 @@ def test_designs_are_formulaics(terms):
     assert np.allclose(design.transform(frame[:4]), expected[:4])
 
 
+def test_predictors_take_the_transforms_that_responses_do():
+    design = build_design("0 + sqrt(x) + log10(x)", {"x": [1, 100, 10_000]})
+    assert design.matrix.tolist() == [[1, 0], [10, 2], [100, 4]]
+
+
 def test_a_new_level_is_refused():
     design = build_design("g", {"g": list("abab")})
     with pytest.raises(cs.InputError, match=r"row 0.*'c'"):

@@ -8,9 +8,10 @@ from censura.bayes.compatibility import groups_of
 from censura.bayes.draws import Draws
 from censura.errors import AccuracyWarning, CensuraWarning, ConvergenceWarning
 from censura.structure.parameters import ParameterSpace
-from censura.structure.protocol import SEARCH_TOLERANCE, Likelihood, Structure
+from censura.structure.protocol import Likelihood, Structure
 
 _CHECKED_DRAWS = 12
+_CHECKING_TOLERANCE = 0.02
 
 
 def integration_errors(
@@ -23,7 +24,7 @@ def integration_errors(
     gaps = np.zeros(_CHECKED_DRAWS)
     if frozen is not None:
         for k, values in enumerate(draws.values(draws.spread(_CHECKED_DRAWS))):
-            accurate = structure.likelihood(values, SEARCH_TOLERANCE)
+            accurate = structure.likelihood(values, _CHECKING_TOLERANCE)
             gaps[k] = frozen.pointwise(values).sum() - accurate.pointwise(values).sum()
     size = float(np.sqrt(np.mean(gaps**2)))
     return {"integration_error": size, "integration_error_spread": float(gaps.std(ddof=1))}

@@ -13,7 +13,7 @@ from censura.bayes.program import Program
 from censura.bayes.tracing import trace
 from censura.errors import InputError
 from censura.structure.parameters import ParameterSpace, Values
-from censura.structure.protocol import SAMPLING_TOLERANCE, Likelihood, Structure
+from censura.structure.protocol import Likelihood, Structure
 
 LATENT_FORMS = ("auto", "marginal", "augmented")
 
@@ -62,8 +62,10 @@ def _start_given(model: pm.Model, space: ParameterSpace, centre: Values) -> None
                 model.set_initval(variable, start if np.isfinite(logp) else None)
 
 
-def build(structure: Structure, centre: Values, priors: Priors, latent: str) -> Graph:
-    """`centre` is a point of high likelihood: the plan is made and the chains start there."""
+def build(
+    structure: Structure, centre: Values, priors: Priors, latent: str, tolerance: float
+) -> Graph:
+    """The chains start at `centre`, a likely point, and the plan is made there to `tolerance`."""
     if latent not in LATENT_FORMS:
         raise InputError(f"latent={latent!r} is unknown. Choose one of {LATENT_FORMS}.")
     if latent == "augmented" and not structure.can_augment:
@@ -73,7 +75,7 @@ def build(structure: Structure, centre: Values, priors: Priors, latent: str) -> 
         )
     space = structure.parameters
     centre = _interior(space, centre)
-    frozen = None if latent == "augmented" else structure.likelihood(centre, SAMPLING_TOLERANCE)
+    frozen = None if latent == "augmented" else structure.likelihood(centre, tolerance)
     if frozen and latent == "auto" and structure.can_augment:
         frozen = frozen if likelihoods.prefers_marginal(frozen) else None
     model, context, words = prior_model(space, priors, centre)

@@ -12,7 +12,7 @@ from censura.kernels.arrays import Floats, Integers
 from censura.structure.autoregressive import SeriesStructure
 from censura.structure.block_structure import BlockStructure
 from censura.structure.leave_one_out import field_scores, series_scores
-from censura.structure.protocol import SAMPLING_TOLERANCE, Structure
+from censura.structure.protocol import SEARCH_TOLERANCE, Structure
 from censura.structure.spatial import SpatialStructure
 
 
@@ -37,5 +37,5 @@ def pointwise(
     order = structure.groups.cells
     seen = ~missing.ravel() if order is None else ~missing.ravel()[order]
     blocks = np.unique(np.repeat(np.arange(structure.n_blocks), structure.groups.sizes)[seen])
-    frozen = structure.likelihood(draws.centre(), SAMPLING_TOLERANCE)
+    frozen = structure.likelihood(draws.centre(), SEARCH_TOLERANCE)
     return blocks, np.array([frozen.pointwise(values)[blocks] for values in draws.values()])

@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 from censura.kernels.arrays import Floats
 from censura.structure.correlations import Bounded, Decay
 from censura.structure.families import DegreesOfFreedom, Skewness
-from censura.structure.locations import Coefficients, Intercepts
+from censura.structure.locations import Coefficients, FieldCoefficients, Intercepts
 from censura.structure.measurement_error import TiedVariances
 from censura.structure.parameters import Parameter, Values
 from censura.structure.scales import Covariance, Range, Variance
@@ -62,10 +62,21 @@ def _normal(name: str, start: Floats, context: Context) -> Tensor:
     return context.variable(f"{name}_standard", start, pm.Normal, sigma=_COEFFICIENT_SD)
 
 
+def _non_centred(beta: FieldCoefficients, start: Floats, context: Context) -> Tensor:
+    """The same prior, sampled in units of the level's own uncertainty, which removes a funnel."""
+    level = pt.sqrt(beta.level_variance(context.tensors)) / beta.reach
+    unit, name = pt.concatenate([level[None], np.ones(len(start) - 1)]), f"{beta.name}_standard"
+    context.starts[name] = np.zeros(len(start))
+    return start + unit * pm.Normal(name, -start / unit, _COEFFICIENT_SD / unit, shape=len(start))
+
+
 @default_prior.register
 def _(beta: Coefficients, context: Context) -> tuple[Tensor, str]:
     start = beta.unconstrain(context.centre).reshape(beta.shape) * beta.unit / beta.reach
-    standard = _normal(beta.name, start, context)
+    if isinstance(beta, FieldCoefficients):
+        standard = _non_centred(beta, start, context)
+    else:
+        standard = _normal(beta.name, start, context)
     spread = shown(_COEFFICIENT_SD * beta.reach)
     words = f"Normal({shown(beta.centre)}, {spread})"
     if "term" in beta.coords:

@@ -10,12 +10,47 @@ from nutpie.compiled_pyfunc import from_pyfunc
 
 from censura.bayes.compatibility import groups_of, low_rank_options
 from censura.bayes.density import Density
+from censura.bayes.diagnostics import integration_errors
+from censura.bayes.draws import Draws
+from censura.bayes.graph import Graph, build
+from censura.bayes.parameters import Priors
 from censura.errors import InputError
 from censura.kernels.threads import thread_count
+from censura.structure.parameters import Values
+from censura.structure.protocol import SAMPLING_TOLERANCE, SEARCH_TOLERANCE, Structure
 
 _JITTER = 0.5
+_PILOT = {"draws": 48, "tune": 100, "chains": 1}
+_SPREAD = 0.06
 _DIRECT_OPTIONS = {"cores", "target_accept", "progressbar", "nuts_sampler"}
 Groups = dict[str, xr.Dataset]
+
+
+def piloted_graph(
+    structure: Structure, centre: Values, priors: Priors, latent: str, rng: np.random.Generator
+) -> Graph:
+    """The graph with the cheapest plan that a short pilot chain finds accurate across the posterior.
+
+    A plan is made at one point, and can be much worse a few standard deviations away.
+    """
+    tolerance = SAMPLING_TOLERANCE
+    graph = build(structure, centre, priors, latent, tolerance)
+    if graph.frozen is None or not structure.integrates:
+        return graph
+    try:
+        density = Density(graph.model, list(graph.priors))
+    except NotImplementedError:
+        return build(structure, centre, priors, latent, SEARCH_TOLERANCE)
+    pilot = _nutpie(
+        graph.model, density, _PILOT, int(rng.integers(1 << 31)), {"target_accept": 0.8}
+    )
+    draws = Draws(structure.parameters, pilot["posterior"])
+    for _ in range(3):
+        if integration_errors(structure, graph.frozen, draws)["integration_error_spread"] < _SPREAD:
+            break
+        tolerance /= 3
+        graph = build(structure, draws.centre(), priors, latent, tolerance)
+    return graph
 
 
 def run_nuts(

@@ -19,6 +19,8 @@ _TOKEN = re.compile(
 _ALIAS = re.compile(r"_column_([0-9]+)_")
 _DECLARED = re.compile(rf"\bC\(\s*{_ALIAS.pattern}\s*[,)]")
 _SLAB = 8192
+_FUNCTIONS = {"sqrt": np.sqrt, "sin": np.sin, "cos": np.cos, "log1p": np.log1p}
+"""For predictors, beside formulaic's own log, exp, C, I, poly, bs and the like."""
 _BUILT_IN = {"np", "contr", "Treatment", "Poly", "Sum", "Helmert", "Diff", *keyword.kwlist}
 
 
@@ -161,7 +163,7 @@ def _evaluate(
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", DataMismatchWarning)
-            result = formulaic.model_matrix(spec, frame, context={}, **options)
+            result = formulaic.model_matrix(spec, frame, context=_FUNCTIONS, **options)
     except Exception as error:  # A term is the user's own Python, and may raise anything.
         reason = predictors.restore(str(error).partition("\n")[0])
         raise InputError(f"Cannot evaluate the predictors {shown!r}: {reason}") from error

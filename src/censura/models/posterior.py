@@ -18,11 +18,10 @@ from censura.likelihood.search import search
 from censura.models.posterior_tools import PosteriorTools
 from censura.models.tables import Seed, generator
 from censura.structure.parameters import Values
+from censura.structure.protocol import SEARCH_TOLERANCE
 
 if TYPE_CHECKING:
     import pymc as pm
-
-    from censura.bayes.graph import Graph
 
 _MOST_POINTWISE_TERMS = 100_000_000
 
@@ -36,11 +35,6 @@ class PosteriorMethods(PosteriorTools):
         with serial_blas(), np.errstate(all="ignore"):
             best = search(self._structure, "auto", Monitor())[0]
         return self._structure.parameters.constrain(best.free)
-
-    def _graph(self, priors: Mapping[str, Any] | None, latent: str) -> Graph:
-        from censura.bayes.graph import build
-
-        return build(self._structure, self._centre, priors, latent)
 
     def priors(self) -> pd.Series:
         """Each parameter's default prior, in words. They are weak, and scaled to the data."""
@@ -56,7 +50,9 @@ class PosteriorMethods(PosteriorTools):
         Its variables have the names of `fit.estimates`, and the likelihood is the potential
         ``"loglik"``. The arguments are those of `sample`.
         """
-        return self._graph(priors, latent).model
+        from censura.bayes.graph import build
+
+        return build(self._structure, self._centre, priors, latent, SEARCH_TOLERANCE).model
 
     def sample(
         self,
@@ -101,13 +97,14 @@ class PosteriorMethods(PosteriorTools):
         """
         from censura.bayes import compatibility, diagnostics
         from censura.bayes.draws import Draws
-        from censura.bayes.sampling import run_nuts
+        from censura.bayes.sampling import piloted_graph, run_nuts
 
         sizes = {"draws": draws, "tune": tune, "chains": chains}
         for name, count in sizes.items():
             require_count(name, count)
         rng, structure = generator(options.pop("random_seed", seed)), self._structure
-        graph = self._graph(priors, latent)
+        with serial_blas():
+            graph = piloted_graph(structure, self._centre, priors, latent, rng)
         listing = "\n".join(f"{name}: {words}" for name, words in graph.priors.items())
         if options.setdefault("progressbar", is_watched() if progress is None else progress):
             print("Priors\n  " + listing.replace("\n", "\n  "), file=sys.stderr)

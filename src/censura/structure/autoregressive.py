@@ -82,6 +82,10 @@ class SeriesStructure(Structure):
     def n_blocks(self) -> int:
         return len(self.series.spans)
 
+    @property
+    def integrates(self) -> bool:
+        return bool(self.series.unseen.any())
+
     def given(self) -> Mask:
         return self.step < self.order * self.conditional
 

@@ -115,6 +115,10 @@ class BlockStructure(Structure):
     def _n_integrated(self) -> int:
         return int((self.natural_plan.counts[:, CENSORED] > 1).sum())
 
+    @property
+    def integrates(self) -> bool:
+        return self._n_integrated > 0
+
     def _planned(self, values: Values, tolerance: float | None, sharing: int) -> BlockLikelihood:
         """The tolerance is shared out among at most `sharing` blocks, and the rest get as much."""
         blocks, plan, count = self.layout.blocks, self.natural_plan, self._n_integrated

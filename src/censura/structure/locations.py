@@ -36,6 +36,21 @@ class Coefficients(Parameter):
 
 
 @dataclass(eq=False)
+class FieldCoefficients(Coefficients):
+    """Coefficients whose first is a field's level, which is the less sure the longer the range."""
+
+    extent: float
+    sites: int
+
+    late = True
+
+    def level_variance(self, values: Values) -> Tensor:
+        """Roughly the variance of the level's estimate."""
+        share = values["phi"] / (values["phi"] + 0.75 * self.extent)
+        return values["sigma2"] * share + (values["sigma2"] + values["tau2"]) / self.sites
+
+
+@dataclass(eq=False)
 class Intercepts(Parameter):
     """Intercepts of lines, moved as the lines' heights at `pivot` to part them from the slopes."""
 

@@ -86,6 +86,11 @@ class Structure(ABC):
         """The response cells that are not missing: the sample size of BIC."""
         return int((~self.response.is_missing).sum())
 
+    @property
+    @abstractmethod
+    def integrates(self) -> bool:
+        """Whether the likelihood needs numerical integration, and so has an error."""
+
     def scored(self) -> Censored:
         """The cells that the likelihood scores, sorted, so that two models' can be compared."""
         kept = ~self.response.is_missing & ~self.given()[:, None]

@@ -11,7 +11,7 @@ from censura.kernels.arrays import Floats, Integers
 from censura.structure import tape
 from censura.structure.block_structure import Arrays, BlockStructure
 from censura.structure.layout import Grouping
-from censura.structure.locations import LeastSquares, least_squares
+from censura.structure.locations import FieldCoefficients, LeastSquares, least_squares
 from censura.structure.mixtures import History, Mixture, Mixtures
 from censura.structure.parameters import Fixed, Parameter, Values
 from censura.structure.scales import Range, Variance
@@ -47,8 +47,12 @@ class SpatialStructure(BlockStructure):
     def members(self) -> list[Parameter]:
         variance, lags = self.rough.parameter.unit**2, self.arrays["distances"]
         nugget = Variance("tau2", 0.25 * variance, may_vanish=True)
+        beta = self.rough.parameter
+        if self.terms[:1] == ("Intercept",):
+            parts = beta.name, beta.centre, beta.basis, beta.unit, beta.reach
+            beta = FieldCoefficients(*parts, lags[-1], len(self.sites), coords=beta.coords)
         return [
-            self.rough.parameter,
+            beta,
             Variance("sigma2", variance, may_vanish=self.nugget != 0),
             Range("phi", lags[0], lags[-1]),
             nugget if self.nugget is None else Fixed("tau2", self.nugget, nugget),
