@@ -29,7 +29,7 @@ Groups = dict[str, xr.Dataset]
 def piloted_graph(
     structure: Structure, centre: Values, priors: Priors, latent: str, rng: np.random.Generator
 ) -> Graph:
-    """The graph with the cheapest plan that a short pilot chain finds accurate across the posterior.
+    """The graph with the cheapest plan that a short pilot chain finds accurate throughout.
 
     A plan is made at one point, and can be much worse a few standard deviations away.
     """
