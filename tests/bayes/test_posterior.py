@@ -24,8 +24,56 @@ def test_a_normal_mean_has_its_conjugate_posterior():
     assert beta.std() == pytest.approx(np.sqrt(4 / 14), rel=0.04)
 
 
+def held_at(idata, estimates):
+    """A posterior with all its draws at one point."""
+    held = idata.copy()
+    for name, value in estimates.items():
+        like = idata.posterior[name if name in idata.posterior else "sigma2"]
+        held.posterior[name] = like * 0 + value
+    return held
+
+
+def test_a_fields_posterior_is_its_likelihood_times_the_stated_prior():
+    """By importance sampling, on the logarithms of the positive parameters."""
+    model = example("spatial")
+    posterior = model.sample(2000, log_likelihood=False).posterior
+    names = ["sigma2", "phi", "tau2"]
+    draws = np.column_stack(
+        [posterior["beta"].to_numpy().ravel()]
+        + [np.log(posterior[name].to_numpy().ravel()) for name in names]
+    )
+    proposal = stats.multivariate_t(draws.mean(0), np.cov(draws.T), df=3, seed=0)
+    points = proposal.rvs(4000)
+    points = points[(np.abs(points[:, 1:]) < 14).all(axis=1)]
+    beta, (sigma2, phi, tau2) = points[:, 0], np.exp(points[:, 1:].T)
+    log_weights = np.array(
+        [
+            model.loglik({"beta": x[:1], **dict(zip(names, np.exp(x[1:]), strict=True))})
+            for x in points
+        ]
+    )
+    log_weights += stats.norm.logpdf(beta, 0.5, 9.51) + stats.norm.logpdf(
+        np.log(phi / 1.36), 0, 1.5
+    )
+    for sd, scale in [(sigma2**0.5, 2.38), (tau2**0.5, 1.19)]:
+        log_weights += stats.t.logpdf(sd, 3, scale=scale) + np.log(sd)
+    weights = special.softmax(log_weights - proposal.logpdf(points))
+    for share in (0.1, 0.5, 0.9):
+        assert_allclose(weights @ (points < np.quantile(draws, share, axis=0)), share, atol=0.04)
+
+
 @pytest.mark.parametrize("kind", KINDS)
-def test_posterior_tools_agree_with_the_fit(kind):
+def test_a_posterior_at_one_point_predicts_as_the_fit_does(kind):
+    fit, idata = sampled(kind)
+    model, held = fit.model, held_at(idata, fit.estimates)
+    for ours, theirs in [(model.impute(held), fit.impute()), (model.predict(held), fit.predict())]:
+        assert ours.columns.equals(theirs.columns) and ours.index.equals(theirs.index)
+        assert np.all(np.abs(ours["mean"] - theirs["mean"]) <= 0.06 * theirs["sd"])
+        assert_allclose(ours["sd"], theirs["sd"], rtol=0.06)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_posterior_tools_carry_the_parameters_uncertainty(kind):
     fit, idata = sampled(kind)
     model = fit.model
     assert set(idata.posterior.data_vars) == set(fit.estimates)
@@ -34,8 +82,6 @@ def test_posterior_tools_agree_with_the_fit(kind):
         (model.impute(idata), fit.impute()),
         (model.predict(idata), fit.predict()),
     ]:
-        assert ours.columns.equals(theirs.columns) and ours.index.equals(theirs.index)
-        assert np.all(np.abs(ours["mean"] - theirs["mean"]) <= 0.35 * theirs["sd"])
         assert 0.98 < ours["sd"].to_numpy().sum() / theirs["sd"].to_numpy().sum() < 1.25
     assert model.impute(idata, 3).shape == (3 * len(model.data), len(model.responses))
     replicates = model.sample_posterior_predictive(idata).posterior_predictive
@@ -55,11 +101,7 @@ def test_pointwise_terms_give_the_true_leave_one_out_density(kind, family):
         example(kind, family),
         fit.estimates | {"nu": 4.0} if family != "normal" else fit.estimates,
     )
-    held = idata.copy()
-    for name, value in estimates.items():
-        like = idata.posterior[name if name in idata.posterior else "sigma2"]
-        held.posterior[name] = like * 0 + value
-    terms = model.add_log_likelihood(held).log_likelihood["y"]
+    terms = model.add_log_likelihood(held_at(idata, estimates)).log_likelihood["y"]
     censored = model.data.index[model.data["y"].str.startswith("<")]
     for row in [0, 1, 8, *censored[:3]]:
         without = model.data.assign(y=model.data["y"].mask(model.data.index == row, ""))

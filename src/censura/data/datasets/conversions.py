@@ -21,7 +21,7 @@ def _plain_type(values: pd.Series) -> pd.Series:
 
 def _text(path: Path, **names: str) -> pd.DataFrame:
     """The columns of a whitespace-separated table, as ``ours="theirs"``."""
-    return _renamed(pd.read_csv(path, sep=r"\s+", float_precision="round_trip"), **names)
+    return _renamed(pd.read_csv(path, sep=r"\s+"), **names)
 
 
 def _r_table(path: Path) -> pd.DataFrame:

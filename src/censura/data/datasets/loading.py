@@ -59,7 +59,7 @@ def load(name: str) -> pd.DataFrame:
     entry = catalogue[name]
     folder = os.environ.get("CENSURA_DATA") if "url" in entry else _FOLDER
     if folder and (path := Path(folder).expanduser() / f"{name}.csv").is_file():
-        frame = pd.read_csv(path, float_precision="round_trip")
+        frame = pd.read_csv(path)
     else:
         frame = _download(name, entry["url"], entry["sha256"])
     frame.attrs["credit"] = entry["credit"]

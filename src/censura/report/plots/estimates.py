@@ -73,9 +73,8 @@ def posterior(
     for ax, name in zip(axes, names, strict=True):
         draws, estimate = flat[..., fit._position(name)].ravel(), fit.params[name]
         low, high = np.quantile(draws, [0.001, 0.995])
-        heights = ax.hist(
-            draws, 36, (low, high), density=True, color=style.MODEL, alpha=0.45, label="posterior"
-        )[0]
+        look = {"color": style.MODEL, "alpha": 0.45, "label": "posterior"}
+        heights = ax.hist(draws, np.linspace(low, high, 37), density=True, **look)[0]
         level, room = 0.12 * np.max(heights), 0.6 * (high - low)
         ends = np.clip(limits.loc[name], low - room, high + room)
         ax.plot(ends, [level] * 2, color=style.DETECTED, label=f"ML, {1 - alpha:.0%}")
