@@ -78,11 +78,14 @@ def test_posterior_tools_carry_the_parameters_uncertainty(kind):
     model = fit.model
     assert set(idata.posterior.data_vars) == set(fit.estimates)
     assert idata.posterior.attrs["integration_error"] < 0.15
-    for ours, theirs in [
-        (model.impute(idata), fit.impute()),
-        (model.predict(idata), fit.predict()),
-    ]:
-        assert 0.98 < ours["sd"].to_numpy().sum() / theirs["sd"].to_numpy().sum() < 1.25
+    # With one chain at each of two points, the law of total variance gives the answer.
+    points = [fit.estimates, fit.estimates | {"beta": 3 * fit.estimates["beta"]}]
+    first, second = (held_at(idata, point) for point in points)
+    both = first.copy()
+    both.posterior["beta"] = first.posterior["beta"] * (1 + 2 * first.posterior["chain"])
+    one, other, mixed = (model.predict(each) for each in (first, second, both))
+    variance = (one["sd"] ** 2 + other["sd"] ** 2) / 2 + (one["mean"] - other["mean"]) ** 2 / 4
+    assert_allclose(mixed["sd"], variance**0.5, rtol=0.06)
     assert model.impute(idata, 3).shape == (3 * len(model.data), len(model.responses))
     replicates = model.sample_posterior_predictive(idata).posterior_predictive
     observed = idata.observed_data
@@ -128,10 +131,10 @@ def test_marginal_and_augmented_posteriors_agree(kind, family):
 
 def test_hidden_variables_are_drawn_afterwards():
     fit, idata = sampled("mixed")
-    effects = fit.model.sample_random_effects(idata)
+    effects = fit.model.sample_random_effects(held_at(idata, fit.estimates))
     assert effects.dims == (*DRAWS, "subject", "effect")
     expected = fit.random_effects()
-    assert np.all(np.abs(effects.mean(DRAWS)[:, 0] - expected["mean"]) < 0.5 * expected["sd"])
+    assert np.all(np.abs(effects.mean(DRAWS)[:, 0] - expected["mean"]) < 0.15 * expected["sd"])
     assert idata.log_likelihood["y"].dims == (*DRAWS, "subject")
     fit, idata = sampled("measurement_error")
     assert_allclose(

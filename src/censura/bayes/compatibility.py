@@ -3,6 +3,7 @@
 from typing import Any
 
 import arviz as az
+import numpy as np
 import pymc as pm
 import pytensor
 import xarray as xr
@@ -28,6 +29,15 @@ def with_group(idata: Any, name: str, group: xr.Dataset) -> Any:
     else:
         idata.extend(az.InferenceData(**{name: group}), join="right")
     return idata
+
+
+def apply_variable(op: Any, *parameters: Any, **options: Any) -> Any:
+    """Call a `RandomVariable`. PyTensor 3 wants its generator given, and taken back."""
+    if int(pytensor.__version__.partition(".")[0]) < 3:
+        return op(*parameters, **options)
+    if options.get("rng") is None:
+        options["rng"] = pytensor.shared(np.random.default_rng())
+    return op(*parameters, return_next_rng=True, **options)[1]
 
 
 def low_rank_options(nutpie_sample: Any) -> dict[str, Any]:

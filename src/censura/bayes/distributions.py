@@ -12,6 +12,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.distribution import Continuous
 
+from censura.bayes.compatibility import apply_variable
 from censura.bayes.variables import RowVariable
 from censura.data.censored import Censored
 from censura.distributions import checks
@@ -63,7 +64,7 @@ class _Row(Continuous):
 
     @classmethod
     def _variable(cls, points: int, *parameters: Any, **options: Any) -> Tensor:
-        return RowVariable(cls.family, cls.truncated, points)(*parameters, **options)
+        return apply_variable(RowVariable(cls.family, cls.truncated, points), *parameters, **options)
 
     @classmethod
     def dist(

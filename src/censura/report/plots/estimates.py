@@ -82,6 +82,7 @@ def posterior(
         marker = "o" if shown == estimate else ">" if estimate > shown else "<"
         ax.plot(shown, level, marker, color=style.DETECTED)
         ax.set_yticks([])
+        ax.locator_params("x", nbins=5)
         ax.spines["left"].set_visible(False)
         aside = "" if shown == estimate else f"the ML estimate is {estimate:.3g}"
         finish(ax, name, aside, "", legend=ax is axes[0])

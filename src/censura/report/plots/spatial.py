@@ -70,7 +70,7 @@ def kriging(
         ("sd", "Standard deviation", {"cmap": "Purples"}),
         (
             "exceedance",
-            f"Chance of exceeding {threshold:.3g}",
+            f"Chance that {model.responses[0]} > {threshold:.3g}",
             {"cmap": "YlOrBr", "levels": np.linspace(0, 1, 11)},
         ),
     ]
