@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     from censura.models.autoregressive import Autoregressive
     from censura.models.base import Model
     from censura.models.fit import Fit
+    from censura.models.likelihood_ratio import lr_test
     from censura.models.many import fit_many, replicate
     from censura.models.measurement_error import MeasurementError
     from censura.models.mixed import Mixed
-    from censura.models.ratio_test import lr_test
     from censura.models.regression import Regression
     from censura.models.spatial import Spatial
     from censura.report.comparison import compare, side_by_side
@@ -45,7 +45,7 @@ _HOMES = {
     "compare": "report.comparison",
     "describe": "data.summary",
     "fit_many": "models.many",
-    "lr_test": "models.ratio_test",
+    "lr_test": "models.likelihood_ratio",
     "read_table": "data.reading",
     "replicate": "models.many",
     "side_by_side": "report.comparison",

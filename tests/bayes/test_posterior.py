@@ -58,8 +58,11 @@ def test_a_fields_posterior_is_its_likelihood_times_the_stated_prior():
     for sd, scale in [(sigma2**0.5, 2.38), (tau2**0.5, 1.19)]:
         log_weights += stats.t.logpdf(sd, 3, scale=scale) + np.log(sd)
     weights = special.softmax(log_weights - proposal.logpdf(points))
+    ess = min(float(az.ess(posterior)[name].min()) for name in names)
     for share in (0.1, 0.5, 0.9):
-        assert_allclose(weights @ (points < np.quantile(draws, share, axis=0)), share, atol=0.04)
+        error = np.sqrt(share * (1 - share) * (weights @ weights + 1 / ess))
+        below = weights @ (points < np.quantile(draws, share, axis=0))
+        assert_allclose(below, share, atol=3 * error)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -64,7 +64,9 @@ class _Row(Continuous):
 
     @classmethod
     def _variable(cls, points: int, *parameters: Any, **options: Any) -> Tensor:
-        return apply_variable(RowVariable(cls.family, cls.truncated, points), *parameters, **options)
+        return apply_variable(
+            RowVariable(cls.family, cls.truncated, points), *parameters, **options
+        )
 
     @classmethod
     def dist(

@@ -43,7 +43,7 @@ class Likelihood(CompleteLikelihood, Protocol):
     def estimate(self, values: Values) -> tuple[float, float]:
         """The best value that the plan gives, and its standard error."""
 
-    def expect(self, values: Values) -> tuple[float, Any]:
+    def expect(self, values: Values) -> tuple[float, Statistics]:
         """The E-step: the log-likelihood, and the expected `Statistics`."""
 
 
