@@ -25,7 +25,7 @@ def variogram(fit: MixedFit | SpatialFit, ax: Any = None, bins: int = 12) -> Axe
     sizes = 8 + 40 * table["pairs"] / table["pairs"].max()
     ax.scatter(table["distance"], table["semivariance"], sizes, color=style.DETECTED, label="data")
     ax.plot(table["distance"], table["model"], color=style.MODEL, label="model")
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.1 * table[["semivariance", "model"]].to_numpy().max())
     finish(ax, "Variogram", "distance" if "tau2" in fit.estimates else "time apart", "semivariance")
     return ax
 

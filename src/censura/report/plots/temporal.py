@@ -73,7 +73,9 @@ def series(fit: AutoregressiveFit, ax: Any = None, forecast: Any = None, idata: 
         fit._structure.response[order, 0],
         (fit.impute() if idata is None else model.impute(idata)).iloc[order],
     )
-    ax.plot(time, filled["mean"], color=style.GUIDE, linewidth=0.6)
+    gaps = np.flatnonzero(np.diff(fit._structure.step[order]) > 1)
+    broken = np.insert(filled["mean"].to_numpy(), gaps + 1, np.nan)
+    ax.plot(np.insert(time, gaps + 1, time[gaps]), broken, color=style.GUIDE, linewidth=0.6)
     unseen = ~cells.is_observed
     if unseen.any():
         mean, sd = filled["mean"].to_numpy(), filled["sd"].to_numpy()
