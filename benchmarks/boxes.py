@@ -6,7 +6,7 @@ from pathlib import Path
 import numba
 import numpy as np
 from scipy import stats
-from timing import best_seconds, in_r, peak_megabytes, show
+from timing import best_seconds, in_r, peak_megabytes
 
 from censura.kernels import gaussian, lanes, planning
 from censura.kernels.lattice import SIZES
@@ -107,7 +107,3 @@ def run() -> dict:
         seconds = best_seconds(lambda b=batch, p=pieces: planning.evaluate(b.blocks, p, b.law))
         results[f"nanoseconds/{dim}"] = 1e9 * seconds / (BOXES * SIZES[5] * dim)
     return results | {"megabytes": peak_megabytes()}
-
-
-if __name__ == "__main__":
-    show(run())

@@ -9,7 +9,7 @@ import time
 from functools import partial
 
 import numpy as np
-from timing import peak_megabytes, show
+from timing import peak_megabytes
 
 from censura.distributions import SkewT, StudentT
 
@@ -75,7 +75,3 @@ def run():
         "target": "1 s",
     }
     return {name: row | {"megabytes": peak_megabytes()} for name, row in rows.items()}
-
-
-if __name__ == "__main__":
-    show(run())

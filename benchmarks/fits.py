@@ -5,7 +5,7 @@ import warnings
 
 from reference_data import reference_fit, reference_frame
 from shared_files import shared_path
-from timing import best_seconds, peak_megabytes, show
+from timing import best_seconds, peak_megabytes
 
 import censura as cs
 
@@ -60,7 +60,3 @@ def run() -> dict:
         if key.endswith("skew_t"):
             results[key] = timed(key, {}, {})
     return results
-
-
-if __name__ == "__main__":
-    show(run())

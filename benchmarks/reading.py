@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import best_seconds, peak_megabytes, show
+from timing import best_seconds, peak_megabytes
 
 import censura as cs
 
@@ -23,7 +23,3 @@ def run(rows: int = 1_000_000) -> dict:
         ours, theirs = (best_seconds(lambda r=r: r(path), 3) for r in (cs.read_table, pd.read_csv))
         same = cs.Censored.parse(cs.read_table(path)["lead"]) == cs.Censored.parse(frame["lead"])
     return {"seconds": ours, "ratio": ours / theirs, "exact": same, "megabytes": peak_megabytes()}
-
-
-if __name__ == "__main__":
-    show(run())

@@ -7,7 +7,7 @@ import nutpie
 import scale
 from latent_models import latent_model
 from reference_data import reference_frame, reference_model
-from timing import peak_megabytes, show
+from timing import peak_megabytes
 
 import censura as cs
 from censura.bayes.compatibility import groups_of, low_rank_options
@@ -85,7 +85,3 @@ def latent_forms() -> dict:
 def run() -> dict:
     warnings.simplefilter("ignore")
     return {key: versus(key) for key in KEYS}
-
-
-if __name__ == "__main__":
-    show(run() | latent_forms())

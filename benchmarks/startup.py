@@ -8,8 +8,6 @@ import tempfile
 import time
 from pathlib import Path
 
-from timing import show
-
 import censura
 
 _MODEL = """
@@ -55,7 +53,3 @@ def run() -> dict:
             results[f"first {name}"] = _seconds(code, 42, environment)
             results[f"later {name}"] = min(_seconds(code, rows, environment) for rows in (40, 38))
     return results
-
-
-if __name__ == "__main__":
-    show(run())

@@ -35,7 +35,7 @@ def peak_megabytes() -> float:
 
 def in_new_process(call: str, threads: int = 1, **environment: str) -> Any:
     """The JSON result of a call such as ``"scale.tobit()"``, made in a new interpreter."""
-    code = f"import json, {call.partition('.')[0]}; print(json.dumps({call}))"
+    code = f"import json, timing, {call.partition('.')[0]}; print(json.dumps({call}))"
     limits = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "CENSURA_THREADS": str(threads)}
     done = subprocess.run(
         [sys.executable, "-c", code],
@@ -57,7 +57,3 @@ def in_r(package: str, script: str) -> list[float] | None:
         ["Rscript", "-"], input=guard + script, capture_output=True, text=True, check=True
     )
     return [float(word) for word in done.stdout.split()] or None
-
-
-def show(results: dict[str, Any]) -> None:
-    print(json.dumps(results, indent=2))
