@@ -97,7 +97,8 @@ def _sample(text: Any, size: int = 500) -> list[str]:
 
 
 def _nulled(text: Any, words: list[str]) -> Any:
-    return pc.if_else(pc.is_in(text, pa.array(words, pa.string())), None, text)
+    found = pc.is_in(text, pa.array(words, pa.string()))
+    return pc.if_else(found, None, text) if pc.any(found).as_py() else text
 
 
 def _blanked(text: Any, missing: list[str]) -> Any:
@@ -144,10 +145,10 @@ def _without_unit(text: Any, source: Source) -> tuple[Any, str]:
 
 def _numbers(name: str, text: Any) -> pd.Series | None:
     """The column as integers or floats, if every cell is a plain number or empty."""
-    present = _nulled(text, [""])
     # Arrow would also read "inf", "nan" and hexadecimal, and is slow to fail.
     if holds(text, "<>nNxX") or not all(re.fullmatch(NUMBER, cell) for cell in _sample(text, 50)):
         return None
+    present = _nulled(text, [""])
     try:
         numbers = present.cast(pa.float64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:

@@ -65,7 +65,8 @@ def holds(text: Any, characters: str) -> bool:
     """Whether any cell may hold one of these characters; a search of the raw bytes."""
     raw = text.buffers()[2]
     content = b"" if raw is None else raw.to_pybytes()
-    return any(character.encode() in content for character in characters)
+    # One byte is found far faster than several.
+    return any(code[:1] in content and code in content for code in map(str.encode, characters))
 
 
 def matches(text: Any, pattern: str) -> np.ndarray:

@@ -92,6 +92,15 @@ def result_column(name: str, lower: np.ndarray, upper: np.ndarray) -> pd.Series:
     return format_cells(lower, upper)
 
 
+def self_contained_column(name: str, values: pd.Series) -> pd.Series | None:
+    """`result_column`, from the distinct cells alone; None if one is faulty or needs a limit."""
+    codes, distinct = pd.factorize(values, use_na_sentinel=False)
+    cells = parse_cells(pd.Series(distinct))
+    if (cells.reading > Reading.QUALIFIED).any():
+        return None
+    return pd.Series(result_column(name, cells.lower, cells.upper).array.take(codes))
+
+
 def warn_of_sentinels(name: str, numbers: np.ndarray) -> None:
     """Warn of -999 and its kin among numbers that are nowhere near it."""
     low = np.unique(numbers[numbers < -100])

@@ -39,6 +39,10 @@ def settle_results(
     named = list(limits) if isinstance(limits, Mapping) else []
     for name in dict.fromkeys([*pending, *named, *flags]):
         values = source(name, "result")
+        alone = limits is None and name not in flags
+        if alone and (settled := results.self_contained_column(name, values.values)) is not None:
+            frame[name] = settled
+            continue
         cells = parse_cells(values.values)
         if name not in named and name not in flags and _are_labels(cells):
             continue
