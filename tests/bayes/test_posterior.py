@@ -156,6 +156,17 @@ def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores():
     assert np.array_equal(first, same) and not np.array_equal(first, other)
 
 
+def test_a_misspelt_option_is_refused():
+    with pytest.raises(cs.InputError, match="Did you mean 'target_accept'"):
+        example("regression").sample(target_acept=0.9)
+
+
+def test_a_model_with_no_coefficients_samples():
+    model = cs.Regression("a + b ~ 0", example("regression").data)
+    table = cs.side_by_side(model.fit(), model.sample(300, chains=2))
+    assert np.all(np.abs(table["mean"] - table["estimate"]) < table["se"])
+
+
 def test_another_models_draws_are_refused():
     with pytest.raises(cs.InputError, match="not this model's"):
         example("regression").impute(sampled("mixed")[1])

@@ -23,6 +23,8 @@ class Draws:
         self.shape = draws.sizes["chain"], draws.sizes["draw"]
         for name, member in space.members.items():
             if not member.size:
+                if 0 in member.shape:
+                    self._arrays[name] = np.empty((len(self), *member.shape))
                 continue
             found = draws[name].transpose("chain", "draw", ...) if name in draws else None
             if (

@@ -1,5 +1,6 @@
 """Run NUTS on a model's graph."""
 
+import inspect
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from censura.bayes.diagnostics import integration_errors
 from censura.bayes.draws import Draws
 from censura.bayes.graph import Graph, build
 from censura.bayes.parameters import Priors
+from censura.data.columns import suggestion
 from censura.errors import InputError
 from censura.kernels.threads import thread_count
 from censura.structure.parameters import Values
@@ -24,6 +26,14 @@ _PILOT = {"draws": 48, "tune": 100, "chains": 1}
 _SPREAD = 0.06
 _DIRECT_OPTIONS = {"cores", "target_accept", "progressbar", "nuts_sampler"}
 Groups = dict[str, xr.Dataset]
+
+
+def check_options(options: dict[str, Any]) -> None:
+    """`pm.sample` would drop a misspelt option in silence."""
+    named = inspect.signature(pm.sample).parameters.keys() - {"kwargs", "model"}
+    known = sorted(named | {"target_accept", "max_treedepth", "nuts"})
+    for name in options.keys() - known:
+        raise InputError(f"sample() has no option {name!r}. {suggestion(name, known, 'options')}")
 
 
 def piloted_graph(

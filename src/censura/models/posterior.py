@@ -97,11 +97,12 @@ class PosteriorMethods(PosteriorTools):
         """
         from censura.bayes import compatibility, diagnostics
         from censura.bayes.draws import Draws
-        from censura.bayes.sampling import piloted_graph, run_nuts
+        from censura.bayes.sampling import check_options, piloted_graph, run_nuts
 
         sizes = {"draws": draws, "tune": tune, "chains": chains}
         for name, count in sizes.items():
             require_count(name, count)
+        check_options(options)
         rng, structure = generator(options.pop("random_seed", seed)), self._structure
         with serial_blas():
             graph = piloted_graph(structure, self._centre, priors, latent, rng)
