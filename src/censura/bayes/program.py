@@ -17,6 +17,10 @@ class Slots(NamedTuple):
     places: Integers
 
 
+def _vary(*operands: Any) -> list[bool]:
+    return [isinstance(operand, Slots) for operand in operands]
+
+
 class Program:
     """A function of a vector. Its operands are `Slots`, or arrays that are constant."""
 
@@ -47,6 +51,7 @@ class Program:
     def _emit(
         self, operation: int, shape: tuple[int, ...], left: Any, right: Any, *rest: int
     ) -> Slots:
+        """`rest` are the columns from LEFT_VARIES on."""
         count = int(np.prod(shape))
         line = [operation, self._reserve(count), count, self._list(left), self._list(right), *rest]
         if count:
@@ -56,19 +61,23 @@ class Program:
     def apply(self, operation: int, left: Any, right: Any = 0.0) -> Slots:
         """An elementwise operation, with broadcasting."""
         first, second = np.broadcast_arrays(self.places(left), self.places(right))
-        return self._emit(operation, first.shape, first, second)
+        return self._emit(operation, first.shape, first, second, *_vary(left, right))
 
     def dot(self, left: Any, right: Any) -> Slots:
         first, second = self.places(left), self.places(right).T
         shape, outer = first.shape[:-1] + second.shape[:-1], int(np.prod(second.shape[:-1]))
-        return self._emit(machine.DOT, shape, first, second, first.shape[-1], outer)
+        if first.shape[-1] == 1:
+            first, second = np.broadcast_arrays(first.reshape(-1, 1), second.ravel())
+            return self._emit(machine.MULTIPLY, shape, first, second, *_vary(left, right))
+        rest = *_vary(left, right), first.shape[-1], outer
+        return self._emit(machine.DOT, shape, first, second, *rest)
 
     def kernel(self, address: int, integers: Integers, floats: Floats, x: Any, width: int) -> Slots:
         """Call a packed kernel that gives `width` values for each row of `x`."""
         rows, first = self.places(x), self._size
         self.places(floats)
         end = self._listed + rows.size + len(integers)
-        rest = rows.shape[1], width, address, first, self._size, end
+        rest = True, False, rows.shape[1], width, address, first, self._size, end
         values = self._emit(machine.KERNEL, (len(rows), width), rows, integers, *rest)
         self._reserve(rows.size * width)
         return values

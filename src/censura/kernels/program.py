@@ -17,9 +17,8 @@ from censura.kernels.gamma import stirling_remainder
 from censura.kernels.linking import call_packed
 
 # The columns of an instruction. LEFT and RIGHT are places in `index`.
-OPERATION, OUT, COUNT, LEFT, RIGHT, INNER, OUTER, ADDRESS, FLOATS, FLOATS_END, INTEGERS_END = range(
-    11
-)
+OPERATION, OUT, COUNT, LEFT, RIGHT, LEFT_VARIES, RIGHT_VARIES = range(7)
+INNER, OUTER, ADDRESS, FLOATS, FLOATS_END, INTEGERS_END = range(7, 13)
 ADD, MULTIPLY, DIVIDE, POWER, KEEP, LESS, EQUAL, SPLINE = range(8)
 EXP, EXPM1, LOG, LOG1P, SQRT, SOFTPLUS, SIGMOID, GAMMALN, ERFC = range(8, 17)
 DOT, KERNEL = 17, 18
@@ -73,12 +72,9 @@ def _function(operation: int, x: float) -> tuple[float, float]:
 @inlined
 def _arithmetic(operation: int, x: float, y: float) -> tuple[float, float, float]:
     """A function of two operands, and its two derivatives."""
-    if operation == MULTIPLY:
-        return x * y, y, x
-    if operation == ADD:
-        return x + y, 1.0, 1.0
     if operation == DIVIDE:
-        return x / y, 1 / y, -x / (y * y)
+        inverse = 1 / y
+        return x / y, inverse, -x * inverse * inverse
     if operation == KEEP:
         return (x, 1.0, 0.0) if y != 0 else (0.0, 0.0, 0.0)
     if operation == POWER:
@@ -87,51 +83,71 @@ def _arithmetic(operation: int, x: float, y: float) -> tuple[float, float, float
     return 1.0 * (x < y if operation == LESS else x == y), 0.0, 0.0
 
 
+@inlined
+def _slot(places: Integers, i: int) -> int:
+    """An unsigned number spares Numba its test for a negative index."""
+    return np.uint64(places[np.uint64(i)])  # type: ignore[return-value]
+
+
 @helper
 def _forward(line: Integers, index: Integers, work: Floats) -> None:
     operation, out, count, inner, outer = line[0], line[OUT], line[COUNT], line[INNER], line[OUTER]
     left, right, values = index[line[LEFT] :], index[line[RIGHT] :], work[0]
-    if operation == DOT:
+    results, by_left, by_right = values[out:], work[2][out:], work[3][out:]
+    if operation == ADD:
+        for i in range(count):
+            results[i] = values[_slot(left, i)] + values[_slot(right, i)]
+    elif operation == MULTIPLY:
+        for i in range(count):
+            results[i] = values[_slot(left, i)] * values[_slot(right, i)]
+    elif operation == DOT:
         for i in range(count // outer):
             for j in range(outer):
                 total = 0.0
                 for k in range(inner):
-                    total += values[left[i * inner + k]] * values[right[j * inner + k]]
-                values[out + i * outer + j] = total
+                    first, second = _slot(left, i * inner + k), _slot(right, j * inner + k)
+                    total += values[first] * values[second]
+                results[i * outer + j] = total
     elif operation < SPLINE:
         for i in range(count):
-            results = _arithmetic(operation, values[left[i]], values[right[i]])
-            values[out + i], work[2, out + i], work[3, out + i] = results
+            x, y = values[_slot(left, i)], values[_slot(right, i)]
+            results[i], by_left[i], by_right[i] = _arithmetic(operation, x, y)
+    elif operation == SPLINE:
+        for i in range(count):
+            results[i], by_left[i] = _spline(values[_slot(left, i)], values[right[i] :])
     else:
         for i in range(count):
-            if operation == SPLINE:
-                value, slope = _spline(values[left[i]], values[right[i] :])
-            else:
-                value, slope = _function(operation, values[left[i]])
-            values[out + i], work[2, out + i], work[3, out + i] = value, slope, 0.0
+            results[i], by_left[i] = _function(operation, values[_slot(left, i)])
 
 
 @helper
-def _backward(line: Integers, index: Integers, work: Floats) -> None:
-    out, count, inner, outer = line[OUT], line[COUNT], line[INNER], line[OUTER]
-    left, right, values, pulls = index[line[LEFT] :], index[line[RIGHT] :], work[0], work[1]
-    for i in range(count):
-        pull = pulls[out + i]
-        # A branch that was not taken may have infinite slopes, which must not spread as NaN.
-        if pull == 0:
-            continue
-        if line[OPERATION] < DOT:
-            pulls[left[i]] += pull * work[2, out + i]
-            pulls[right[i]] += pull * work[3, out + i]
-        elif line[OPERATION] == DOT:
-            row, column = i // outer * inner, i % outer * inner
-            for k in range(inner):
-                pulls[left[row + k]] += pull * values[right[column + k]]
-                pulls[right[column + k]] += pull * values[left[row + k]]
-        else:
-            row, jacobian = i // outer * inner, out + count + i * inner
-            for k in range(inner):
-                pulls[left[row + k]] += pull * values[jacobian + k]
+def _backward(line: Integers, index: Integers, work: Floats, side: int) -> None:
+    """Pull the results back into the operand on one `side`, LEFT or RIGHT."""
+    operation, out, count, inner, outer = line[0], line[OUT], line[COUNT], line[INNER], line[OUTER]
+    own, other = index[line[side] :], index[line[LEFT + RIGHT - side] :]
+    values, pulls, pulled, slopes = work[0], work[1], work[1][out:], work[2 + side - LEFT][out:]
+    # Zero pulls are skipped: a branch that was not taken may have infinite slopes.
+    if operation == ADD:
+        for i in range(count):
+            pulls[_slot(own, i)] += pulled[i]
+    elif operation < DOT:
+        for i in range(count):
+            if pulled[i] != 0:
+                slope = values[_slot(other, i)] if operation == MULTIPLY else slopes[i]
+                pulls[_slot(own, i)] += pulled[i] * slope
+    else:
+        for i in range(count // outer):
+            for j in range(outer):
+                pull = pulled[i * outer + j]
+                if pull != 0 and operation == KERNEL:
+                    jacobian = values[out + count + (i * outer + j) * inner :]
+                    for k in range(inner):
+                        pulls[_slot(own, i * inner + k)] += pull * jacobian[k]
+                elif pull != 0:
+                    mine, theirs = (i, j) if side == LEFT else (j, i)
+                    for k in range(inner):
+                        slope = values[_slot(other, theirs * inner + k)]
+                        pulls[_slot(own, mine * inner + k)] += pull * slope
 
 
 @kernel
@@ -153,19 +169,22 @@ def run_program(code: Integers, index: Integers, work: Floats, x: Floats, gradie
         rows = np.empty((line[COUNT] // line[OUTER], line[INNER]))
         for i in range(len(rows)):
             for k in range(line[INNER]):
-                rows[i, k] = values[index[line[LEFT] + i * line[INNER] + k]]
+                rows[i, k] = values[_slot(index, line[LEFT] + i * line[INNER] + k)]
         constants = index[line[RIGHT] : line[INTEGERS_END]], values[line[FLOATS] : line[FLOATS_END]]
         results, jacobians = call_packed(line[ADDRESS], (constants[0], constants[1], rows))
         for i in range(line[COUNT]):
             row, column = divmod(i, line[OUTER])
             values[line[OUT] + i] = results[row, column]
+            kept = values[line[OUT] + line[COUNT] + i * line[INNER] :]
             for k in range(line[INNER]):
-                values[line[OUT] + line[COUNT] + i * line[INNER] + k] = jacobians[row, column, k]
+                kept[k] = jacobians[row, column, k]
     if len(gradient):
         for i in range(work.shape[1]):
             work[1, i] = 0.0
         work[1, -1] = 1.0
         for number in range(len(code) - 1, -1, -1):
-            _backward(code[number], index, work)
+            for side in range(2):
+                if code[number, LEFT_VARIES + side]:
+                    _backward(code[number], index, work, LEFT + side)
         for i in range(len(gradient)):
             gradient[i] = work[1, i]
