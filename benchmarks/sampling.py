@@ -33,7 +33,7 @@ def measured(model, sample) -> dict:
 
 def ours(model, latent="auto") -> dict:
     """The whole call counts: building the graph, the pilot, and the checks afterwards."""
-    model.sample(2, tune=2, chains=1, latent=latent, log_likelihood=False)
+    model.sample(4, tune=2, chains=1, latent=latent, log_likelihood=False)
     return measured(
         model, lambda: groups_of(model.sample(**SIZES, latent=latent, log_likelihood=False))
     )
@@ -72,12 +72,16 @@ def latent_forms() -> dict:
     for order in (1, 2):
         formula = "right(log_height, censored) ~ 1"
         models[f"cloud ceiling, AR({order})"] = cs.Autoregressive(formula, clouds, order=order)
-    models |= {"Missouri": reference_model(KEYS[2]), "250 sites": _field(250)}
-    SIZES["chains"] = 1
+    models |= {
+        "Missouri": reference_model(KEYS[2]),
+        "60 sites": _field(60),
+        "200 sites": _field(200),
+    }
+    SIZES["chains"] = 2
     warnings.simplefilter("ignore")
     return {
         name: {form: ours(model, form)["ess_per_second"] for form in ("marginal", "augmented")}
-        | {"auto": model.sample(2, tune=2, chains=1, log_likelihood=False).posterior.latent}
+        | {"auto": model.sample(4, tune=2, chains=1, log_likelihood=False).posterior.latent}
         for name, model in models.items()
     }
 

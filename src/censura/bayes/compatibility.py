@@ -41,9 +41,11 @@ def apply_variable(op: Any, *parameters: Any, **options: Any) -> Any:
 
 
 def low_rank_options(nutpie_sample: Any) -> dict[str, Any]:
+    """Adapt to correlations, even mild ones: with few parameters that costs little."""
+    mild = {"mass_matrix_eigval_cutoff": 1.3}
     if "adaptation" in nutpie_sample.__code__.co_varnames:
-        return {"adaptation": "low_rank"}
-    return {"low_rank_modified_mass_matrix": True}
+        return mild | {"adaptation": "low_rank"}
+    return mild | {"low_rank_modified_mass_matrix": True}
 
 
 def prior_draws(model: pm.Model, draws: int, seed: int) -> xr.Dataset:

@@ -17,7 +17,7 @@ from censura.structure.families import DegreesOfFreedom, Skewness
 from censura.structure.locations import Coefficients, FieldCoefficients, Intercepts
 from censura.structure.measurement_error import TiedVariances
 from censura.structure.parameters import Parameter, Values
-from censura.structure.scales import Covariance, Range, Variance
+from censura.structure.scales import Covariance, FieldVariance, Range, Variance
 from censura.structure.serial import Stationary, from_partial, to_partial
 from censura.structure.tape import Tensor
 
@@ -43,7 +43,7 @@ class Context:
     def variable(self, name: str, start: Any, kind: Any, **parameters: Any) -> Tensor:
         self.starts[name] = start
         # PyTensor would hold a plain 3.0 in single precision.
-        exact = {key: np.array(number, dtype=float) for key, number in parameters.items()}
+        exact = {key: pt.as_tensor(number, dtype="float64") for key, number in parameters.items()}
         return kind(name, **exact, shape=np.shape(start))
 
 
@@ -95,26 +95,31 @@ def _(alpha: Intercepts, context: Context) -> tuple[Tensor, str]:
 
 
 def _deviations(
-    name: str, typical: Any, start: Any, context: Context, signed: bool = False
+    name: str, typical: Any, start: Any, context: Context, signed: bool = False, stretch: Any = 1.0
 ) -> tuple[Tensor, str]:
     """Standard deviations whose variances are about `typical`.
 
-    One that may be near zero is better `signed`: its logarithm would have a long, flat tail.
+    One that may be near zero is better `signed`: its logarithm would have a long, flat tail. The
+    sampler moves in units of `stretch`, which leaves the prior as it is.
     """
     if (given := context.options.get(f"{name}_sd")) is not None:
         return given(np.shape(typical)), "as given"
     start = np.sqrt(np.maximum(start / typical, 1e-3))
     kind = pm.StudentT if signed else pm.HalfStudentT
-    relative = context.variable(f"{name}_sd", start, kind, nu=3.0, sigma=_SD_SCALE)
+    relative = context.variable(f"{name}_sd", start, kind, nu=3.0, sigma=_SD_SCALE / stretch)
     unit = np.sqrt(typical)
-    return relative * unit, f"HalfStudentT(3, {shown(_SD_SCALE * unit)})"
+    return relative * (stretch * unit), f"HalfStudentT(3, {shown(_SD_SCALE * unit)})"
 
 
 @default_prior.register
 def _(variance: Variance, context: Context) -> tuple[Tensor, str]:
     start, tied = context.centre[variance.key], isinstance(variance, TiedVariances)
     start = start[1:] if tied else start
-    sd, words = _deviations(variance.name, variance.typical, start, context, variance.may_vanish)
+    stretch = 1.0
+    if isinstance(variance, FieldVariance):
+        stretch = pt.sqrt(variance.growth(context.tensors) / variance.growth(context.centre))
+    name, typical, signed = variance.name, variance.typical, variance.may_vanish
+    sd, words = _deviations(name, typical, start, context, signed, stretch)
     if isinstance(variance, TiedVariances):
         known, share = variance.known, variance.share
         return pt.concatenate([known + share * sd[:1] ** 2, sd**2]), f"sd ~ {words}"

@@ -77,6 +77,7 @@ def scalar_rules(program: Program) -> dict[str, Callable[..., Any]]:
         "Pow": power,
         "Reciprocal": lambda x: apply(machine.DIVIDE, 1.0, x),
         "Abs": lambda x: switch(less(x, 0.0), negate(x), x),
+        "Sign": lambda x: add(less(0.0, x), negate(less(x, 0.0))),
         "Invert": invert,
         "NEQ": lambda x, y: invert(apply(machine.EQUAL, x, y)),
         "IsNan": lambda x: invert(apply(machine.EQUAL, x, x)),

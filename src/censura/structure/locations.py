@@ -42,7 +42,7 @@ class FieldCoefficients(Coefficients):
     extent: float
     sites: int
 
-    late = True
+    turn = 2
 
     def level_variance(self, values: Values) -> Tensor:
         """Roughly the variance of the level's estimate."""
@@ -59,7 +59,7 @@ class Intercepts(Parameter):
     slopes: Coefficients
     pivot: float
 
-    named = late = True
+    named, turn = True, 1
 
     def constrain(self, free: Tensor, values: Values) -> Tensor:
         return self.centre + free * self.unit - values[self.slopes.key] * self.pivot

@@ -63,8 +63,8 @@ class Parameter(ABC):
 
     named = False
     """Whether a lone entry keeps its label."""
-    late = False
-    """Whether its constraint reads parameters that follow it in the tables."""
+    turn = 0
+    """Higher if its constraint or its prior reads parameters that follow it in the tables."""
 
     def positive(self) -> Mask:
         """A mask of the entries that cannot be negative; their intervals use the log scale."""
@@ -137,7 +137,7 @@ class ParameterSpace:
         ends = np.cumsum([0, *(parameter.size for parameter in parameters)]).tolist()
         self.places = dict(zip(self.members, map(slice, ends, ends[1:]), strict=False))
         self.size: int = ends[-1]
-        self.in_turn = sorted(parameters, key=lambda parameter: parameter.late)
+        self.in_turn = sorted(parameters, key=lambda parameter: parameter.turn)
 
     @cached_property
     def labels(self) -> list[str]:

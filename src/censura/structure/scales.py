@@ -56,6 +56,20 @@ class Variance(Parameter):
 
 
 @dataclass(eq=False)
+class FieldVariance(Variance):
+    """A field's variance, which the data hardly tell from a larger one with a longer range."""
+
+    extent: float = 1.0
+    smoothness: float = 1.0
+
+    turn = 1
+
+    def growth(self, values: Values) -> Tensor:
+        """Roughly how the likely variances grow with the range."""
+        return (1 + values["phi"] * (12 / self.extent)) ** ((1 + self.smoothness) / 2)
+
+
+@dataclass(eq=False)
 class Range(Parameter):
     """The distance over which a spatial correlation fades."""
 

@@ -14,7 +14,7 @@ from censura.structure.layout import Grouping
 from censura.structure.locations import FieldCoefficients, LeastSquares, least_squares
 from censura.structure.mixtures import History, Mixture, Mixtures
 from censura.structure.parameters import Fixed, Parameter, Values
-from censura.structure.scales import Range, Variance
+from censura.structure.scales import FieldVariance, Range, Variance
 from censura.structure.spatial_correlations import SpatialCorrelation
 from censura.structure.tape import Tensor
 from censura.structure.unseen import NUMBERS_AT_ONCE
@@ -53,7 +53,9 @@ class SpatialStructure(BlockStructure):
             beta = FieldCoefficients(*parts, lags[-1], len(self.sites), coords=beta.coords)
         return [
             beta,
-            Variance("sigma2", variance, may_vanish=self.nugget != 0),
+            FieldVariance(
+                "sigma2", variance, self.nugget != 0, lags[-1], self.correlation.smoothness
+            ),
             Range("phi", lags[0], lags[-1]),
             nugget if self.nugget is None else Fixed("tau2", self.nugget, nugget),
         ]

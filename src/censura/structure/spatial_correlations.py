@@ -31,6 +31,12 @@ class SpatialCorrelation:
             raise InputError(f"kappa={kappa!r} must lie in (0, {greatest:g}] for {name!r}.")
         return cls(name, default if kappa is None else float(kappa))
 
+    @property
+    def smoothness(self) -> float:
+        """The power of the distance at which the correlation first falls."""
+        powers = {"gaussian": 2, "matern": min(2 * self.kappa, 2), "power_exponential": self.kappa}
+        return powers.get(self.name, 1.0)
+
     def __call__(self, h: Tensor, xp: Any) -> Tensor:
         """The correlation at positive distances `h`, in units of the range."""
         kappa = self.kappa
