@@ -65,6 +65,14 @@ def test_the_program_agrees_with_pytensor(kind, latent):
     assert_allclose(traced[1], gradient, rtol=1e-7, atol=1e-8)
 
 
+@pytest.mark.parametrize(
+    "prior", [pm.Uniform.dist(0, 9), pm.HalfCauchy.dist(1), pm.InverseGamma.dist(2, 1)]
+)
+def test_common_priors_need_no_compiling(prior):
+    density = Density(example("autoregressive").to_pymc({"sigma2": prior}), ["sigma2"])
+    assert_gradient(density, near_start(density))
+
+
 def test_the_default_correlations_follow_lkj():
     sigma = example("regression").sample_prior_predictive(1500).prior["Sigma"].to_numpy()[0]
     for i, j in [(1, 0), (2, 0), (2, 1)]:

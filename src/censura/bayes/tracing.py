@@ -20,7 +20,7 @@ from censura.bayes.scalars import scalar_rules
 
 # For each op that moves entries about, which of its inputs hold entries, not sizes or indices.
 _MOVERS = {
-    **dict.fromkeys(("DimShuffle", "Reshape", "SpecifyShape", "Alloc", "ExtractDiag"), slice(1)),
+    **dict.fromkeys(("DimShuffle", "Reshape", "SpecifyShape", "ExtractDiag"), slice(1)),
     **dict.fromkeys(("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1"), slice(1)),
     **dict.fromkeys(("JoinDims", "SplitDims"), slice(1)),
     **dict.fromkeys(("IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"), slice(2)),
@@ -74,6 +74,8 @@ def _translate(program: Program, rules: dict[str, Any], node: Any, operands: lis
         return rules["Switch"](rules["Mul"](*operands[1:]), first, -np.inf)
     if name in _VIEWS or (name in ("Assert", "CheckAndRaise") and _holds(operands[1:])):
         return first
+    if name == "Alloc" and not any(isinstance(size, Slots) for size in operands[1:]):
+        return Slots(np.broadcast_to(first.places, tuple(map(int, operands[1:]))))
     if name in ("Shape", "Shape_i"):
         return _perform(node, [first.places])[0]
     if type(getattr(op, "core_op", op)).__name__ == "Dot" and node.outputs[0].ndim <= 2:
