@@ -1,12 +1,14 @@
 """Build the PyMC model of a structure."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pymc as pm
 import pytensor
 
 from censura.bayes import likelihoods
+from censura.bayes.density import Density
 from censura.bayes.parameters import Priors, add_parameters
 from censura.bayes.priors import Context
 from censura.bayes.program import Program
@@ -27,6 +29,14 @@ class Graph:
     """Each parameter's prior, in words."""
     frozen: Likelihood | None
     """The likelihood under the graph's own plan; None if the cells are latent."""
+
+    @cached_property
+    def density(self) -> Density | None:
+        """None if a prior of the user's needs an op that programs lack."""
+        try:
+            return Density(self.model, list(self.priors))
+        except NotImplementedError:
+            return None
 
 
 def prior_model(

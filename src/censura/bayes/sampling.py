@@ -47,13 +47,10 @@ def piloted_graph(
     graph = build(structure, centre, priors, latent, tolerance)
     if graph.frozen is None or not structure.integrates:
         return graph
-    try:
-        density = Density(graph.model, list(graph.priors))
-    except NotImplementedError:
+    if graph.density is None:
         return build(structure, centre, priors, latent, SEARCH_TOLERANCE)
-    pilot = _nutpie(
-        graph.model, density, _PILOT, int(rng.integers(1 << 31)), {"target_accept": 0.8}
-    )
+    seed = int(rng.integers(1 << 31))
+    pilot = _nutpie(graph.model, graph.density, _PILOT, seed, {"target_accept": 0.8})
     draws = Draws(structure.parameters, pilot["posterior"])
     for _ in range(3):
         if integration_errors(structure, graph.frozen, draws)["integration_error_spread"] < _SPREAD:
@@ -63,22 +60,15 @@ def piloted_graph(
     return graph
 
 
-def run_nuts(
-    model: pm.Model, names: list[str], sizes: dict[str, int], seed: int, options: dict[str, Any]
-) -> Groups:
-    """The `posterior` of the named variables, and the `sample_stats`.
+def run_nuts(graph: Graph, sizes: dict[str, int], seed: int, options: dict[str, Any]) -> Groups:
+    """The `posterior` of the model's parameters, and the `sample_stats`.
 
     `sizes` are the draws, tune and chains, and `options` are arguments of `pm.sample`.
     """
     options = {"nuts_sampler": "nutpie", "target_accept": 0.85} | options
-    if options.keys() <= _DIRECT_OPTIONS and options["nuts_sampler"] == "nutpie":
-        try:
-            density = Density(model, names)
-        except NotImplementedError:
-            # A prior of the user's needs an op that programs lack, so PyMC must compile the graph.
-            pass
-        else:
-            return _nutpie(model, density, sizes, seed, options)
+    model, names = graph.model, list(graph.priors)
+    if options.keys() <= _DIRECT_OPTIONS and options["nuts_sampler"] == "nutpie" and graph.density:
+        return _nutpie(model, graph.density, sizes, seed, options)
     if "step" in options:
         options = {n: v for n, v in options.items() if n not in ("nuts_sampler", "target_accept")}
     options.setdefault("compute_convergence_checks", False)

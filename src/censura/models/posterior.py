@@ -110,9 +110,7 @@ class PosteriorMethods(PosteriorTools):
         if options.setdefault("progressbar", is_watched() if progress is None else progress):
             print("Priors\n  " + listing.replace("\n", "\n  "), file=sys.stderr)
         with serial_blas():
-            groups = run_nuts(
-                graph.model, list(graph.priors), sizes, int(rng.integers(1 << 31)), options
-            )
+            groups = run_nuts(graph, sizes, int(rng.integers(1 << 31)), options)
             sampled = Draws(structure.parameters, groups["posterior"])
             groups["posterior"].attrs |= {
                 "formula": self.formula,
