@@ -97,7 +97,7 @@ def sampling() -> Iterator[tuple]:
 
 def latent() -> Iterator[tuple]:
     for name, r in in_new_process("sampling.latent_forms()").items():
-        outcome = f"{r['marginal']:.3g} marginal, {r['augmented']:.3g} augmented"
+        outcome = f"{r['marginal']:.0f} marginal, {r['augmented']:.0f} augmented"
         yield f"Effective draws a second, {name}", "", f"{outcome}; auto is {r['auto']}", "", "", ""
 
 

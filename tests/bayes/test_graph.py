@@ -73,6 +73,12 @@ def test_common_priors_need_no_compiling(prior):
     assert_gradient(density, near_start(density))
 
 
+@pytest.mark.parametrize(("order", "augmented"), [(1, False), (2, True)])
+def test_auto_integrates_a_series_only_at_first_order(order, augmented):
+    graph = example("autoregressive", order=order).to_pymc()
+    assert ("latent_standard" in graph.named_vars) == augmented
+
+
 def test_the_default_correlations_follow_lkj():
     sigma = example("regression").sample_prior_predictive(1500).prior["Sigma"].to_numpy()[0]
     for i, j in [(1, 0), (2, 0), (2, 1)]:

@@ -12,18 +12,18 @@ from censura.bayes import ops
 from censura.bayes.priors import Context
 from censura.kernels import planning
 from censura.kernels.arrays import Floats, Mask
-from censura.kernels.layout import CENSORED
+from censura.kernels.layout import CENSORED, OBSERVED
 from censura.kernels.packed import pack_blocks, pack_series
-from censura.kernels.series import PATHS, WIDEST
+from censura.kernels.series import PATHS
 from censura.structure.autoregressive import SeriesStructure
 from censura.structure.block_structure import BlockStructure
 from censura.structure.parameters import Values
-from censura.structure.protocol import Likelihood, Structure
+from censura.structure.protocol import Structure
 from censura.structure.series_statistics import start_logliks, step_logliks
 from censura.structure.tape import Tensor
 
 LATENT = "latent_standard"
-_MOST_GRID_STATES = 1024
+_MOST_INTEGRATED_SITES = 150
 
 
 def shared(name: str, array: np.ndarray) -> Tensor:
@@ -98,9 +98,10 @@ def augmented(structure: Any, context: Context) -> Tensor:
     return _blocks_total(structure, zeros, planning.natural_plan(zeros), (law[0] - cells, *law[1:]))
 
 
-def prefers_marginal(frozen: Likelihood) -> bool:
+def prefers_marginal(frozen: Any) -> bool:
     """Whether integrating gives more effective draws a second. docs/performance.md says why."""
-    plan: Any = frozen.plan  # type: ignore[attr-defined]
+    plan = frozen.plan
     if hasattr(plan, "runs"):
-        return not plan.runs[:, PATHS].any() and plan.runs[:, WIDEST].max() <= _MOST_GRID_STATES
-    return bool(plan.counts[:, CENSORED].max() <= 150)
+        return frozen.series.order == 1 and not plan.runs[:, PATHS].any()
+    observed, censored = plan.counts[0, [OBSERVED, CENSORED]]
+    return bool(censored < 2 or observed / 2 < censored <= _MOST_INTEGRATED_SITES)
