@@ -14,7 +14,8 @@ from timing import peak_megabytes
 from censura.distributions import SkewT, StudentT
 
 MOMTRUNC_SECONDS = {"t": 44.0, "skew_t": 36.0}
-TRUNCATEDNORMAL_SECONDS = 1.1
+# The faster peer, TruncatedNormal, draws exactly; relliptical runs a slice sampler.
+DRAWING_SECONDS = {"exact": 1.1, "slice": 2.6}
 # In units of the variances, about 0.4 here, so a standard error of at most 8e-4.
 TOL = 2e-3
 CHECKING_DRAWS = 8_000_000
@@ -64,9 +65,9 @@ def run():
         assert largest_gap(fine, *simulated_moments(truncated(family, 20))) < 1e-3
         row = {"seconds": seconds, "error": largest_gap(moments, fine.mean, fine.cov)}
         rows[f"Moments, {family}, p = 20"] = row | {"ratio": peer / seconds, "target": "1,000×"}
-    for method in ("exact", "slice"):
+    for method, peer in DRAWING_SECONDS.items():
         seconds, _ = timed(lambda method=method: truncated("t", 50).rvs(10_000, 1, method=method))
-        row = {"seconds": seconds, "ratio": TRUNCATEDNORMAL_SECONDS / seconds, "target": "5×"}
+        row = {"seconds": seconds, "ratio": peer / seconds, "target": "5×" * (method == "exact")}
         rows[f"10,000 {method} draws, p = 50"] = row
     seconds, moments = timed(lambda: truncated("t", 150, cut=60).moments())
     rows["Moments, t, 60 of 150 truncated"] = {

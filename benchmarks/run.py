@@ -80,9 +80,8 @@ def large() -> Iterator[tuple]:
         if name == "skew_t":
             r = in_new_process(f"scale.skew_t({size})", threads=2)
             same = "the same bits" if r["loglik"] == big["loglik"] else "DIFFERENT bits"
-            yield _row(
-                "That on two threads", r, f"{big['seconds'] / r['seconds']:.2f}× one", "1.7×", same
-            )
+            outcome = f"{big['seconds'] / r['seconds']:.2f}× one; {r['busy_cores']:.2f} cores busy"
+            yield _row("That on two threads", r, outcome, "1.7×", same)
     r = in_new_process("scale.spatial()")
     yield _row("1,000 sites", r, "", "60 s, 1 GB", _quality(r))
 

@@ -1,6 +1,7 @@
 """Large simulated fits, each in a process of its own so that its peak memory is its own."""
 
 import tempfile
+import time
 import warnings
 from pathlib import Path
 
@@ -28,11 +29,13 @@ def _measured(build, frame, repeats=1) -> dict:
         fits.append(build(frame).fit())
         fits[0].bse  # noqa: B018
 
+    cpu, wall = time.process_time(), time.perf_counter()
     seconds = best_seconds(job, repeats)
+    busy = (time.process_time() - cpu) / (time.perf_counter() - wall)
     memory = {"megabytes": peak_megabytes(), "added_megabytes": peak_megabytes() - before}
     fit = fits[0]
     quality = {"loglik": fit.loglik, "loglik_error": fit.loglik_error, "converged": fit.converged}
-    return {"seconds": seconds} | memory | quality
+    return {"seconds": seconds, "busy_cores": busy} | memory | quality
 
 
 def tobit(rows: int = 1_000_000) -> dict:

@@ -74,8 +74,9 @@ def _next_size(n_points: int, size: int, error: float, accuracy: Accuracy) -> in
     most = min(2 ** int(math.log2(max(work // size, 1))), _MOST_POINTS)
     if error <= target or n_points >= most:
         return 0
-    # Errors fall a little more slowly than 1 / points.
-    doublings = math.ceil(1.1 * math.log2(error / target)) if math.isfinite(error) else 3
+    # Errors fall nearly like 1 / points in few dimensions, and like its 2/3 power in many.
+    slowness = 1.1 if size < 10 else 1.5
+    doublings = math.ceil(slowness * math.log2(error / target)) if math.isfinite(error) else 3
     return min(n_points * 2 ** min(doublings, 5), most)
 
 
