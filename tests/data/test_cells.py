@@ -78,3 +78,9 @@ def test_simulated_values_are_censored_as_the_real_ones_were():
         "6 to 8",
         "2",
     ]
+
+
+def test_status_codes_as_words_or_numbers():
+    expected = cs.Censored.parse(["<1", "2", ">3", "4 to 5"])
+    for status in (["left", "none", "right", "interval"], [-1, 0, 1, 2]):
+        assert cs.Censored.from_status([1, 2, 3, 4], status, [1, 2, 3, 5]) == expected

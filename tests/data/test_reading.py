@@ -138,3 +138,10 @@ def test_empty_results_beside_limits_are_not_missing_silently():
     }
     with pytest.warns(cs.DataWarning, match="2 results of 'Lead'"):
         assert list(cs.widen(long | {"limit": [0.2] * 3})) == ["well", "Lead"]
+
+
+def test_a_large_file_with_repeated_results_keeps_each_in_its_row(tmp_path):
+    spellings = {"0.50": "0.5", "< 0.2": "<0.2", "0.3 J": "0.3", "": "", "NA": "", "1-5": "1 to 5"}
+    written = pd.Series(np.random.default_rng(0).choice(list(spellings), 40_000), name="lead")
+    written.to_csv(path := tmp_path / "large.csv", index_label="sample")
+    assert cs.read_table(path)["lead"].fillna("").tolist() == written.map(spellings).tolist()
