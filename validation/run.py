@@ -20,7 +20,7 @@ def main(names):
         text = f"{words}\n\n{table.to_markdown(index=False, floatfmt='.3f')}"
         print(name, text, sep="\n", flush=True)
         place = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-        PAGE.write_text(place.sub(f"{text}\n", PAGE.read_text("utf-8")), "utf-8")
+        PAGE.write_text(place.sub(f"{text}\n", PAGE.read_text("utf-8"), count=1), "utf-8")
 
 
 if __name__ == "__main__":
