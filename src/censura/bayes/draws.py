@@ -12,7 +12,7 @@ import xarray as xr
 from censura.bayes.compatibility import groups_of
 from censura.errors import InputError
 from censura.kernels.arrays import Floats, Integers
-from censura.structure.parameters import ParameterSpace, Values
+from censura.structure.parameters import Fixed, ParameterSpace, Values
 
 
 class Draws:
@@ -22,9 +22,7 @@ class Draws:
         self.space, self.dataset, self._arrays = space, draws, {}
         self.shape = draws.sizes["chain"], draws.sizes["draw"]
         for name, member in space.members.items():
-            if not member.size:
-                if 0 in member.shape:
-                    self._arrays[name] = np.empty((len(self), *member.shape))
+            if isinstance(member, Fixed):
                 continue
             found = draws[name].transpose("chain", "draw", ...) if name in draws else None
             if (
@@ -36,7 +34,7 @@ class Draws:
                     f"These draws are not this model's: they lack its parameter {name!r}, with the "
                     f"entries {member.labels[:6]}. Pass the result of this model's sample()."
                 )
-            self._arrays[name] = found.to_numpy().reshape(-1, *member.shape)
+            self._arrays[name] = found.to_numpy().reshape(len(self), *member.shape)
 
     @classmethod
     def of(cls, space: ParameterSpace, idata: Any) -> "Draws":

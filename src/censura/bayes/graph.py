@@ -87,7 +87,7 @@ def build(
     centre = _interior(space, centre)
     frozen = None if latent == "augmented" else structure.likelihood(centre, tolerance)
     if frozen and latent == "auto" and structure.can_augment:
-        frozen = frozen if likelihoods.prefers_marginal(frozen) else None
+        frozen = frozen if likelihoods.prefers_marginal(structure, frozen) else None
     model, context, words = prior_model(space, priors, centre)
     with model:
         if frozen is None:

@@ -98,10 +98,10 @@ def augmented(structure: Any, context: Context) -> Tensor:
     return _blocks_total(structure, zeros, planning.natural_plan(zeros), (law[0] - cells, *law[1:]))
 
 
-def prefers_marginal(frozen: Any) -> bool:
+def prefers_marginal(structure: Structure, frozen: Any) -> bool:
     """Whether integrating gives more effective draws a second. docs/performance.md says why."""
     plan = frozen.plan
-    if hasattr(plan, "runs"):
-        return frozen.series.order == 1 and not plan.runs[:, PATHS].any()
+    if isinstance(structure, SeriesStructure):
+        return structure.order == 1 and not plan.runs[:, PATHS].any()
     observed, censored = plan.counts[0, [OBSERVED, CENSORED]]
     return bool(censored < 2 or observed / 2 < censored <= _MOST_INTEGRATED_SITES)

@@ -22,13 +22,10 @@ class Monitor:
     def __init__(self, progress: bool | None = False) -> None:
         self.steps: list[tuple[str, float, Floats]] = []
         self._stage = ""
-        wait = (
-            0.0
-            if progress
-            else _QUIET_SECONDS
-            if progress is None and is_watched()
-            else float("inf")
-        )
+        if progress is None:
+            wait = _QUIET_SECONDS if is_watched() else math.inf
+        else:
+            wait = 0.0 if progress else math.inf
         self._due = time.monotonic() + wait
         self._bar: Any = None
         self._state: dict[str, Any] = {"total": None, "completed": 0}

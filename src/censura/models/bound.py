@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from censura.data.columns import require_frame
 from censura.data.formula import Responses
 from censura.kernels.arrays import Floats
 from censura.structure.parameters import Values
@@ -39,6 +40,10 @@ class BoundModel(ABC):
     @abstractmethod
     def _prediction(self, data: Any) -> Prediction:
         """The rows of `data`, or by default the fitted rows."""
+
+    def _rows(self, data: Any) -> pd.DataFrame:
+        """The user's table, or by default the fitted one."""
+        return self.data if data is None else require_frame(data)
 
     def _by_row(self, cells: Floats) -> pd.DataFrame:
         return pd.DataFrame(np.asarray(cells), self.data.index, self.responses)

@@ -67,7 +67,7 @@ class MeasurementErrorFit(BlockFit):
         DataFrame
             `mean`, `variance`, `sd`, `lower` and `upper`.
         """
-        frame = self.model.data if data is None else require_frame(data)
+        frame = self.model._rows(data)
         units = self._structure if data is None else self.model._units(frame)
         laws = latent_mixtures(units, self._values, units.latent(self._values))
         table = latent_table(laws, frame.index, ["x"], alpha)
@@ -188,7 +188,7 @@ class MeasurementError(Model):
         return drawn.squeeze("value", drop=True)
 
     def _prediction(self, data: Any) -> Prediction:
-        frame, everyone = self.data if data is None else require_frame(data), self._responses
+        frame, everyone = self._rows(data), self._responses
         others = replace(everyone, names=everyone.names[1:], transforms=everyone.transforms[1:])
         return Prediction(frame.index, others, self._units(frame, reference_only=True).predictive)
 

@@ -187,7 +187,7 @@ class Mixed(Model):
             raise InputError("This model has no random effects. Give random=, as in random='1'.")
 
     def _prediction(self, data: Any, population: bool = False) -> Prediction:
-        frame = self.data if data is None else require_frame(data)
+        frame = self._rows(data)
         rows = self._visits(None if data is None else frame, population)
         return Prediction(frame.index, self._responses, partial(predictive, self._structure, rows))
 

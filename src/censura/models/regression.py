@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from censura.data.columns import require_frame
 from censura.errors import InputError
 from censura.models.base import Model
 from censura.models.block_fit import BlockFit
@@ -124,7 +123,7 @@ class Regression(Model):
         super().__init__(formula, frame, options, responses, structure, self._design.columns)
 
     def _prediction(self, data: Any) -> Prediction:
-        frame = self.data if data is None else require_frame(data)
+        frame = self._rows(data)
         design = self._design.matrix if data is None else self._design.transform(frame)
         return Prediction(
             frame.index, self._responses, lambda at, _: self._structure.predictive(at, design)

@@ -170,7 +170,7 @@ class Spatial(Model):
         )
 
     def _prediction(self, data: Any, nugget: bool = True) -> Prediction:
-        frame = self.data if data is None else require_frame(data)
+        frame = self._rows(data)
         targets = self._design.transform(frame), self._sites(frame), bool(nugget)
         return Prediction(
             frame.index, self._responses, partial(self._structure.predictive, *targets)

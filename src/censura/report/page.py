@@ -5,12 +5,13 @@ from __future__ import annotations
 import base64
 import io
 from collections.abc import Sequence
-from importlib import metadata, resources
+from importlib import resources
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
 import pandas as pd
 
+from censura import __version__
 from censura.data.summary import summarize
 from censura.report.comparison import side_by_side
 from censura.report.summary import table_html
@@ -54,9 +55,8 @@ def _render(
 ) -> str:
     source = resources.files("censura.report").joinpath("page.html").read_text("utf-8")
     template = jinja2.Environment(autoescape=True).from_string(source)
-    version = metadata.version("censura")
     return template.render(
-        title=title, facts=facts, warnings=warnings, sections=sections, version=version
+        title=title, facts=facts, warnings=warnings, sections=sections, version=__version__
     )
 
 

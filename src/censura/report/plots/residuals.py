@@ -53,10 +53,8 @@ def residuals(fit: Fit, ax: Any = None, response: str | None = None) -> Axes:
 def imputed(fit: Fit, ax: Any = None, response: str | None = None) -> Axes:
     """Each cell's conditional mean and sd, against the value or limit that was reported."""
     (ax,), k = panels(1, ax), response_position(fit, response)
-    cells = fit._structure.response[:, k]
-    mean, sd = (
-        fit.impute()[part].to_numpy().reshape(len(cells), -1)[:, k] for part in ("mean", "sd")
-    )
+    cells, moments = fit._structure.response[:, k], fit.impute()
+    mean, sd = (moments[part].to_numpy().reshape(len(cells), -1)[:, k] for part in ("mean", "sd"))
     reported, bars = cells.filled(), cells.is_censored & np.isfinite(sd) & style.thinned(len(cells))
     ends = np.clip(mean + sd * np.array([[-1], [1]]), cells.lower, cells.upper)[:, bars]
     ax.axline((np.nanmean(reported),) * 2, slope=1, color=style.GUIDE, linewidth=0.8)
