@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from censura.data import datasets
     from censura.data.censored import Censored
     from censura.data.reading import read_table, widen
-    from censura.data.summary import describe
     from censura.models.autoregressive import Autoregressive
     from censura.models.base import Model
     from censura.models.fit import Fit
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
     from censura.models.regression import Regression
     from censura.models.spatial import Spatial
     from censura.report.comparison import compare, side_by_side
+    from censura.summaries.description import describe
 
 __version__ = "0.1.0"
 
@@ -43,7 +43,7 @@ _HOMES = {
     "Regression": "models.regression",
     "Spatial": "models.spatial",
     "compare": "report.comparison",
-    "describe": "data.summary",
+    "describe": "summaries.description",
     "fit_many": "models.many",
     "lr_test": "models.likelihood_ratio",
     "read_table": "data.reading",

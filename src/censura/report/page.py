@@ -12,9 +12,9 @@ import jinja2
 import pandas as pd
 
 from censura import __version__
-from censura.data.summary import summarize
 from censura.report.comparison import side_by_side
 from censura.report.summary import table_html
+from censura.summaries.description import summarize
 
 if TYPE_CHECKING:
     from censura.models.fit import Fit

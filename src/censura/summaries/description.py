@@ -12,8 +12,8 @@ from censura.data.cells import format_cell, looks_like_results, spread_sample
 from censura.data.censored import Censored
 from censura.data.columns import column, column_source, require_frame
 from censura.data.formula import read_responses, split_formula
-from censura.data.nonparametric import Masses, kaplan_meier, turnbull
 from censura.errors import DataWarning, InputError
+from censura.summaries.nonparametric import Masses, kaplan_meier, turnbull
 
 _QUANTILES = {"q25": 0.25, "median": 0.5, "q75": 0.75}
 _LIMITS_SHOWN = 4
