@@ -38,3 +38,11 @@ def test_the_users_folder_comes_first_and_offline_says_what_to_do(tmp_path, monk
     (tmp_path / "wines.csv").write_text("alcohol\n13\n")
     assert cs.datasets.load("wines")["alcohol"].tolist() == [13]
     assert cs.datasets.load("apple").shape == (18, 3)
+
+
+def test_the_arkansas_tables_ship_with_their_credit():
+    samples, days = cs.datasets.load("arkansas_ammonia"), cs.datasets.load("arkansas_flow")
+    assert (len(samples), samples["censored"].sum(), len(days)) == (254, 115, 8401)
+    assert samples["date"].isin(days["date"]).all()
+    assert samples["date"].dt.year.agg(["min", "max"]).tolist() == [1990, 2012]
+    assert "Geological Survey" in samples.attrs["credit"]

@@ -32,10 +32,10 @@ def available() -> pd.DataFrame:
 def load(name: str) -> pd.DataFrame:
     """Load a dataset.
 
-    ``"apple"`` and ``"testicular_volume"`` ship with the package. Any other is read from
-    ``<name>.csv`` in the folder that the environment variable ``CENSURA_DATA`` names. Failing
-    that, its source is downloaded once, checked against a pinned SHA-256 and converted, which
-    needs the extra ``censura[datasets]``.
+    ``"arkansas_ammonia"``, ``"arkansas_flow"``, ``"apple"`` and ``"testicular_volume"`` ship with
+    the package. Any other is read from ``<name>.csv`` in the folder that the environment variable
+    ``CENSURA_DATA`` names. Failing that, its source is downloaded once, checked against a pinned
+    SHA-256 and converted, which needs the extra ``censura[datasets]``.
 
     Parameters
     ----------
@@ -59,7 +59,7 @@ def load(name: str) -> pd.DataFrame:
     entry = catalogue[name]
     folder = os.environ.get("CENSURA_DATA") if "url" in entry else _FOLDER
     if folder and (path := Path(folder).expanduser() / f"{name}.csv").is_file():
-        frame = pd.read_csv(path)
+        frame = pd.read_csv(path, parse_dates=[entry["dates"]] if "dates" in entry else False)
     else:
         frame = _download(name, entry["url"], entry["sha256"])
     frame.attrs["credit"] = entry["credit"]
