@@ -1,6 +1,5 @@
 """The commands: describe, fit and demo."""
 
-import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -8,39 +7,16 @@ from typing import Any
 import click
 
 from censura import __version__
-from censura.cli.options import (
-    listed,
-    model_arguments,
-    model_options,
-    reading_options,
-    take_reading,
-)
+from censura.cli.options import listed, model_arguments, model_options
+from censura.cli.reading_options import reading_options, take_reading, with_hint
 from censura.errors import CensuraWarning, InputError
 
-_AS_OPTIONS = {
-    "limits": "--limit",
-    "flags": "--flag",
-    "day_first": "--day-first or --month-first",
-    "long": "--long-option",
-    "units": "--convert",
-    "duplicates": "--long-option duplicates=",
-}
-_OPTION_NAMES = "|".join(
-    [*_AS_OPTIONS, "decimal|missing|text|sheet|header|skip_rows|separator|encoding"]
-)
 _NOTES = "censura.notes"
 
 _file = click.argument("file", type=click.Path(path_type=Path))
 _by = click.option("--by", multiple=True, metavar="COLUMN", help="Treat each group apart.")
 _json = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of a table.")
 _force = click.option("--force", is_flag=True, help="Replace files in the --out folder.")
-
-
-def _with_hint(message: str) -> str:
-    """A message names the arguments of `read_table`; say what they are called here."""
-    names = dict.fromkeys(re.findall(rf"\b({_OPTION_NAMES})=", message))
-    options = [_AS_OPTIONS.get(name, f"--{name.replace('_', '-')}") for name in names]
-    return message + (f" On the command line, use {', '.join(options)}." if options else "")
 
 
 class _Program(click.Group):
@@ -62,7 +38,7 @@ class _Program(click.Group):
             except (InputError, OSError, MemoryError) as error:
                 if isinstance(error, BrokenPipeError):
                     raise
-                click.echo(f"Error: {_with_hint(str(error) or 'Out of memory.')}", err=True)
+                click.echo(f"Error: {with_hint(str(error) or 'Out of memory.')}", err=True)
                 ctx.exit(2)
 
 
