@@ -8,9 +8,11 @@ import numpy as np
 from scipy import stats
 from timing import best_seconds, in_r, peak_megabytes
 
-from censura.kernels import gaussian, lanes, planning
-from censura.kernels.lattice import SIZES
-from censura.kernels.layout import Blocks
+from censura.kernels import lanes
+from censura.kernels.boxes import planning
+from censura.kernels.boxes.lattice import SIZES
+from censura.kernels.boxes.layout import Blocks
+from censura.kernels.special import gaussian
 
 NU, BOXES = 5, 100
 

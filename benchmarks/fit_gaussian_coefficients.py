@@ -1,4 +1,4 @@
-"""Derive the rational approximations in `censura.kernels.gaussian`, and print their errors."""
+"""Derive the rational approximations in `kernels.special.gaussian`, and print their errors."""
 
 import mpmath as mp
 

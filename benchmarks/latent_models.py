@@ -29,23 +29,23 @@ def _multivariate_t(distance, size, nu):
     return constant - (nu + size) / 2 * pt.log1p(distance / nu)
 
 
-def _regression(structure, values, errors):
+def _regression(engine, values, errors):
     law = pm.MvStudentT.dist(nu=values["nu"], mu=0, scale=values["Sigma"])
-    return pm.logp(law, errors.reshape(structure.response.shape))
+    return pm.logp(law, errors.reshape(engine.response.shape))
 
 
-def _mixed(structure, values, errors):
+def _mixed(engine, values, errors):
     """AR(1) errors are whitened, and the one random effect is integrated out in closed form."""
-    assert np.all(np.diff(structure.subject) >= 0), "the visits must be in order"
+    assert np.all(np.diff(engine.subject) >= 0), "the visits must be in order"
     phi, sigma2, spread = values["phi"][0], values["sigma2"], values["D"][0, 0]
-    first = np.diff(structure.subject, prepend=-1) > 0
-    subjects = np.eye(structure.n_blocks)[structure.subject].T
+    first = np.diff(engine.subject, prepend=-1) > 0
+    subjects = np.eye(engine.n_blocks)[engine.subject].T
 
     def whiten(x):
         lagged = pt.concatenate([x[:1], x[:-1]])
         return pt.where(first, pt.sqrt(1 - phi**2) * x, x - phi * lagged) / pt.sqrt(sigma2)
 
-    white, effect = whiten(errors), whiten(pt.as_tensor(structure.effects[:, 0]))
+    white, effect = whiten(errors), whiten(pt.as_tensor(engine.effects[:, 0]))
     sums = subjects @ pt.stack([white**2, white * effect, effect**2], axis=1)
     shrinkage, sizes = 1 + spread * sums[:, 2], subjects.sum(axis=1)
     distance = sums[:, 0] - spread * sums[:, 1] ** 2 / shrinkage
@@ -53,22 +53,22 @@ def _mixed(structure, values, errors):
     return _multivariate_t(distance, sizes, values["nu"]) - log_volume / 2
 
 
-def _series(structure, values, errors):
+def _series(engine, values, errors):
     phi, sd = values["phi"][0], pt.sqrt(values["sigma2"])
     innovations = pt.concatenate([errors[:1] * pt.sqrt(1 - phi**2), errors[1:] - phi * errors[:-1]])
     law = pm.StudentT.dist(nu=values["nu"], sigma=sd)
     return pm.logp(law, innovations).sum() + pt.log1p(-(phi**2)) / 2
 
 
-def _field(structure, values, errors):
-    apart = np.linalg.norm(structure.sites[:, None] - structure.sites, axis=2)
+def _field(engine, values, errors):
+    apart = np.linalg.norm(engine.sites[:, None] - engine.sites, axis=2)
     covariance = values["sigma2"] * pt.exp(-apart / values["phi"])
     return pm.logp(pm.MvNormal.dist(0, covariance + values["tau2"] * np.eye(len(apart))), errors)
 
 
 def latent_model(model):
-    structure = model._structure
-    graph, context, _ = prior_model(structure.parameters, None, model._centre)
+    engine = model._engine
+    graph, context, _ = prior_model(engine.parameters, None, model._centre)
     loglik = {
         "Regression": _regression,
         "Mixed": _mixed,
@@ -76,11 +76,9 @@ def latent_model(model):
         "Spatial": _field,
     }
     with graph:
-        location = (structure.design @ context.tensors["beta"]).ravel()
-        cells = _completed(
-            structure.response.lower.ravel(), structure.response.upper.ravel(), location
-        )
-        terms = loglik[type(model).__name__](structure, context.tensors, cells - location)
+        location = (engine.design @ context.tensors["beta"]).ravel()
+        cells = _completed(engine.response.lower.ravel(), engine.response.upper.ravel(), location)
+        terms = loglik[type(model).__name__](engine, context.tensors, cells - location)
         pm.Potential("loglik", terms.sum())
     for name, start in context.starts.items():
         graph.set_initval(graph[name], np.asarray(start, dtype=float))

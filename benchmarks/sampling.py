@@ -21,7 +21,7 @@ def measured(model, sample) -> dict:
     began = time.perf_counter()
     groups = sample()
     seconds = time.perf_counter() - began
-    table = Draws(model._structure.parameters, groups["posterior"]).summary()
+    table = Draws(model._engine.parameters, groups["posterior"]).summary()
     return {
         "seconds": seconds,
         "ess_per_second": table["ess"].min() / seconds,

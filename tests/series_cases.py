@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, signal, stats
 
-from censura.structure.series import Series, SeriesLaw
+from censura.engines.series.law import Series, SeriesLaw
 
 
 def stationary_law(location, phi, sigma2=1.0, nu=np.inf):
@@ -50,8 +50,8 @@ def complete_loglik(values, law, conditional=False):
 
 
 def tensor_points(series, law, count=60):
-    """Every combination of the unseen cells' nodes, with its log weight times its density."""
-    cells = np.flatnonzero(series.unseen)
+    """Every combination of the unobserved cells' nodes, with its log weight times its density."""
+    cells = np.flatnonzero(series.unobserved)
     unit, weights = np.polynomial.legendre.leggauss(count)
     axes, log_weights = [], np.zeros(1)
     for cell in cells:
@@ -77,14 +77,14 @@ def ceiling_filter(series, law, top, panel):
         nodes = (edges[:, None] + panel * sd * (unit + 1) / 2).ravel()
         return nodes, np.tile(weights * panel * sd / 2, edges.size)
 
-    limit = errors[series.unseen].max()
+    limit = errors[series.unobserved].max()
     above, anywhere = grid(limit, limit + top * sd), grid(-top * sd / 4, top * sd)
     within = step.pdf(above[0][:, None] - phi * above[0])
     nodes, mass = errors[:1], np.ones(1)
     total = complete_loglik(series.lower[:1], law._replace(location=law.location[:1]))
-    for error, unseen in zip(errors[1:], series.unseen[1:], strict=True):
+    for error, unobserved in zip(errors[1:], series.unobserved[1:], strict=True):
         new, width = (
-            (np.array([error]), 1.0) if not unseen else anywhere if np.isinf(error) else above
+            (np.array([error]), 1.0) if not unobserved else anywhere if np.isinf(error) else above
         )
         moves = within if new is nodes is above[0] else step.pdf(new[:, None] - phi * nodes)
         nodes, mass = new, moves @ mass * width

@@ -20,13 +20,13 @@ if TYPE_CHECKING:
     from censura.models.autoregressive import Autoregressive
     from censura.models.base import Model
     from censura.models.fit import Fit
-    from censura.models.likelihood_ratio import lr_test
     from censura.models.many import fit_many, replicate
     from censura.models.measurement_error import MeasurementError
     from censura.models.mixed import Mixed
     from censura.models.regression import Regression
     from censura.models.spatial import Spatial
-    from censura.report.comparison import compare, side_by_side
+    from censura.results.comparison import compare, side_by_side
+    from censura.results.likelihood_ratio import lr_test
     from censura.summaries.description import describe
 
 __version__ = "0.1.0"
@@ -42,13 +42,13 @@ _HOMES = {
     "Model": "models.base",
     "Regression": "models.regression",
     "Spatial": "models.spatial",
-    "compare": "report.comparison",
+    "compare": "results.comparison",
     "describe": "summaries.description",
     "fit_many": "models.many",
-    "lr_test": "models.likelihood_ratio",
+    "lr_test": "results.likelihood_ratio",
     "read_table": "data.reading",
     "replicate": "models.many",
-    "side_by_side": "report.comparison",
+    "side_by_side": "results.comparison",
     "widen": "data.reading",
 }
 

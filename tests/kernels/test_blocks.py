@@ -9,11 +9,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 from censura.errors import InputError
-from censura.kernels import planning
-from censura.kernels.boxes import box_gradient, box_logprob, box_points, row_blocks
-from censura.kernels.layout import Blocks
-from censura.kernels.planning import Elliptical, arrange, evaluate, natural_plan, split_plan
-from censura.kernels.sampling import conditional_draws
+from censura.kernels.boxes import planning
+from censura.kernels.boxes.layout import Blocks
+from censura.kernels.boxes.planning import Elliptical, arrange, evaluate, natural_plan, split_plan
+from censura.kernels.boxes.sampling import conditional_draws
+from censura.kernels.boxes.shared_scale import box_gradient, box_logprob, box_points, row_blocks
 from censura.kernels.threads import thread_count
 
 INF = np.inf

@@ -3,8 +3,8 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy import special
 
-from censura.kernels.gaussian import exp, log, quantile, scaled_tail
 from censura.kernels.lanes import WIDTH, load, splat, store
+from censura.kernels.special.gaussian import exp, log, quantile, scaled_tail
 
 
 @numba.njit

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import linalg, special, stats
 from series_cases import case, complete_loglik, hide, tensor_points
 
-from censura.structure.series import evaluate_series
-from censura.structure.series_plan import plan_series
+from censura.engines.series.law import evaluate_series
+from censura.engines.series.plan import plan_series
 
 NUS = [np.inf, 3.5]
 SHORT = [
@@ -69,7 +69,7 @@ def test_normal_runs_match_scipys_box_probability(phi):
     covariances = list(law.start_scale[0])
     while len(covariances) < 16:
         covariances.append(law.phi @ covariances[: -len(phi) - 1 : -1])
-    scale, seen = linalg.toeplitz(covariances), ~series.unseen
+    scale, seen = linalg.toeplitz(covariances), ~series.unobserved
     errors = (series.lower - law.location)[seen]
     gain = np.linalg.solve(scale[seen][:, seen], scale[seen][:, ~seen]).T
     box = stats.multivariate_normal(

@@ -56,7 +56,7 @@ def test_imputations_respect_the_data_and_match_their_draws(kind):
     draws = fit.impute(100).to_numpy().reshape(100, *cells.shape)
     assert np.all((cells.lower <= draws) & (draws <= cells.upper))
     # Those draws also carry the parameters' uncertainty; these do not.
-    held = fit._structure.conditional_draws(fit._values, 4000, np.random.default_rng(0))
+    held = fit._engine.conditional_draws(fit._values, 4000, np.random.default_rng(0))
     assert np.all(np.abs(held.mean(axis=0) - mean) <= 0.08 * sd + 1e-9)
 
 

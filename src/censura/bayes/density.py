@@ -8,8 +8,8 @@ import pytensor
 
 from censura.bayes.program import Program, Slots
 from censura.bayes.tracing import trace
-from censura.kernels import program as machine
 from censura.kernels.arrays import Floats
+from censura.kernels.program import interpreter as machine
 
 
 class Density:

@@ -6,17 +6,15 @@ import numpy as np
 
 from censura.bayes.compatibility import groups_of
 from censura.bayes.draws import Draws
+from censura.engines.protocol import Engine, Likelihood
 from censura.errors import AccuracyWarning, CensuraWarning, ConvergenceWarning
-from censura.structure.parameters import ParameterSpace
-from censura.structure.protocol import Likelihood, Structure
+from censura.parts.parameters import ParameterSpace
 
 _CHECKED_DRAWS = 12
 _CHECKING_TOLERANCE = 0.02
 
 
-def integration_errors(
-    structure: Structure, frozen: Likelihood | None, draws: Draws
-) -> dict[str, float]:
+def integration_errors(engine: Engine, frozen: Likelihood | None, draws: Draws) -> dict[str, float]:
     """The sampled log-likelihood less an accurate one, at some draws: its size, and its spread.
 
     A constant error leaves a posterior unchanged, so the spread is what distorts it.
@@ -24,7 +22,7 @@ def integration_errors(
     gaps = np.zeros(_CHECKED_DRAWS)
     if frozen is not None:
         for k, values in enumerate(draws.values(draws.spread(_CHECKED_DRAWS))):
-            accurate = structure.likelihood(values, _CHECKING_TOLERANCE)
+            accurate = engine.likelihood(values, _CHECKING_TOLERANCE)
             gaps[k] = frozen.pointwise(values).sum() - accurate.pointwise(values).sum()
     size = float(np.sqrt(np.mean(gaps**2)))
     return {"integration_error": size, "integration_error_spread": float(gaps.std(ddof=1))}

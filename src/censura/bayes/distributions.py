@@ -17,7 +17,7 @@ from censura.bayes.variables import RowVariable
 from censura.data.censored import Censored
 from censura.distributions import checks
 from censura.errors import InputError
-from censura.structure.tape import Tensor
+from censura.parts.tape import Tensor
 
 _SHAPES = {
     "normal": (),

@@ -12,7 +12,7 @@ import xarray as xr
 from censura.bayes.compatibility import groups_of
 from censura.errors import InputError
 from censura.kernels.arrays import Floats, Integers
-from censura.structure.parameters import Fixed, ParameterSpace, Values
+from censura.parts.parameters import Fixed, ParameterSpace, Values
 
 
 class Draws:

@@ -1,4 +1,4 @@
-"""Build the PyMC model of a structure."""
+"""Build the PyMC model of an engine."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,9 +13,9 @@ from censura.bayes.parameters import Priors, add_parameters
 from censura.bayes.priors import Context
 from censura.bayes.program import Program
 from censura.bayes.tracing import trace
+from censura.engines.protocol import Engine, Likelihood
 from censura.errors import InputError
-from censura.structure.parameters import ParameterSpace, Values
-from censura.structure.protocol import Likelihood, Structure
+from censura.parts.parameters import ParameterSpace, Values
 
 LATENT_FORMS = ("auto", "marginal", "augmented")
 
@@ -72,28 +72,26 @@ def _start_given(model: pm.Model, space: ParameterSpace, centre: Values) -> None
                 model.set_initval(variable, start if np.isfinite(logp) else None)
 
 
-def build(
-    structure: Structure, centre: Values, priors: Priors, latent: str, tolerance: float
-) -> Graph:
+def build(engine: Engine, centre: Values, priors: Priors, latent: str, tolerance: float) -> Graph:
     """The chains start at `centre`, a likely point, and the plan is made there to `tolerance`."""
     if latent not in LATENT_FORMS:
         raise InputError(f"latent={latent!r} is unknown. Choose one of {LATENT_FORMS}.")
-    if latent == "augmented" and not structure.can_augment:
+    if latent == "augmented" and not engine.can_augment:
         raise InputError(
             "latent='augmented' is for Autoregressive and Spatial. This model's blocks are small, "
             "and integrating them is faster: leave latent out."
         )
-    space = structure.parameters
+    space = engine.parameters
     centre = _interior(space, centre)
-    frozen = None if latent == "augmented" else structure.likelihood(centre, tolerance)
-    if frozen and latent == "auto" and structure.can_augment:
-        frozen = frozen if likelihoods.prefers_marginal(structure, frozen) else None
+    frozen = None if latent == "augmented" else engine.likelihood(centre, tolerance)
+    if frozen and latent == "auto" and engine.can_augment:
+        frozen = frozen if likelihoods.prefers_marginal(engine, frozen) else None
     model, context, words = prior_model(space, priors, centre)
     with model:
         if frozen is None:
-            pm.Potential("loglik", likelihoods.augmented(structure, context))
+            pm.Potential("loglik", likelihoods.augmented(engine, context))
         else:
-            pm.Potential("loglik", likelihoods.marginal(structure, frozen, context.tensors))
+            pm.Potential("loglik", likelihoods.marginal(engine, frozen, context.tensors))
     for name, start in context.starts.items():
         model.set_initval(model[name], np.asarray(start, dtype=float))
     _start_given(model, space, centre)

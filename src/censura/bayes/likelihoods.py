@@ -10,17 +10,17 @@ import pytensor.tensor as pt
 
 from censura.bayes import ops
 from censura.bayes.priors import Context
-from censura.kernels import planning
+from censura.engines.blocks.engine import BlockEngine
+from censura.engines.protocol import Engine
+from censura.engines.series.engine import SeriesEngine
+from censura.engines.series.statistics import start_logliks, step_logliks
 from censura.kernels.arrays import Floats, Mask
-from censura.kernels.layout import CENSORED, OBSERVED
-from censura.kernels.packed import pack_blocks, pack_series
-from censura.kernels.series import PATHS
-from censura.structure.autoregressive import SeriesStructure
-from censura.structure.block_structure import BlockStructure
-from censura.structure.parameters import Values
-from censura.structure.protocol import Structure
-from censura.structure.series_statistics import start_logliks, step_logliks
-from censura.structure.tape import Tensor
+from censura.kernels.boxes import planning
+from censura.kernels.boxes.layout import CENSORED, OBSERVED
+from censura.kernels.program.packed import pack_blocks, pack_series
+from censura.kernels.series.filter import PATHS
+from censura.parts.parameters import Values
+from censura.parts.tape import Tensor
 
 LATENT = "latent_standard"
 _MOST_INTEGRATED_SITES = 150
@@ -31,23 +31,23 @@ def shared(name: str, array: np.ndarray) -> Tensor:
     return pytensor.shared(np.ascontiguousarray(array), f"_{name}")
 
 
-def _arrays(structure: Any) -> dict[str, Tensor]:
-    return {name: shared(name, array) for name, array in structure.arrays.items()}
+def _arrays(engine: Any) -> dict[str, Tensor]:
+    return {name: shared(name, array) for name, array in engine.arrays.items()}
 
 
-def _blocks_total(structure: BlockStructure, blocks: Any, plan: Any, law: Any) -> Tensor:
+def _blocks_total(engine: BlockEngine, blocks: Any, plan: Any, law: Any) -> Tensor:
     single = plan.largest[0] == 1 and not blocks.scale_start.any()
     integers, floats = pack_blocks(blocks, plan)
     packed = shared("integers", integers), shared("floats", floats)
     loglik = ops.total("cells_total" if single else "blocks_total", *packed, law)
-    return loglik + math.log(2) * packed[0][1] if structure.family.skew else loglik
+    return loglik + math.log(2) * packed[0][1] if engine.family.skew else loglik
 
 
-def marginal(structure: Structure, frozen: Any, tensors: Values) -> Tensor:
-    """The log-likelihood, with the unseen cells integrated out by the plan of `frozen`."""
-    law = structure.formulas(tensors, _arrays(structure), pt)  # type: ignore[attr-defined]
-    if isinstance(structure, BlockStructure):
-        return _blocks_total(structure, frozen.blocks, frozen.plan, law)
+def marginal(engine: Engine, frozen: Any, tensors: Values) -> Tensor:
+    """The log-likelihood, with the unobserved cells integrated out by the plan of `frozen`."""
+    law = engine.formulas(tensors, _arrays(engine), pt)  # type: ignore[attr-defined]
+    if isinstance(engine, BlockEngine):
+        return _blocks_total(engine, frozen.blocks, frozen.plan, law)
     cells, runs, nodes = frozen.plan
     integers = shared("integers", pack_series(cells, runs, frozen.series.order))
     return ops.total("series_total", integers, shared("floats", nodes), law)
@@ -75,33 +75,33 @@ def _latent_cells(
     return pt.set_subtensor(known[shared("latent", np.flatnonzero(latent))], cells)
 
 
-def augmented(structure: Any, context: Context) -> Tensor:
+def augmented(engine: Any, context: Context) -> Tensor:
     """The log-likelihood of the completed data, whose censored cells are bounded variables."""
     tensors, centre = context.tensors, context.centre
-    law, unit = structure.formulas(tensors, _arrays(structure), pt), math.sqrt(centre["sigma2"])
-    if isinstance(structure, SeriesStructure):
-        series, order = structure.series, structure.order
+    law, unit = engine.formulas(tensors, _arrays(engine), pt), math.sqrt(centre["sigma2"])
+    if isinstance(engine, SeriesEngine):
+        series, order = engine.series, engine.order
         guess = np.zeros(len(series.lower))
-        cells = _latent_cells(series.lower, series.upper, series.unseen, guess, unit, context)
+        cells = _latent_cells(series.lower, series.upper, series.unobserved, guess, unit, context)
         errors = cells - law.location
         lagged = [errors[order - lag : -lag or None] for lag in range(order + 1)]
         loglik = step_logliks(pt.stack(lagged, axis=1), tensors, pt).sum()
-        if structure.conditional:
+        if engine.conditional:
             return loglik
         return loglik + start_logliks(errors[None, :order], tensors, order, pt).sum()
-    blocks, censored = structure.layout.blocks, structure.response.is_censored[:, 0]
+    blocks, censored = engine.layout.blocks, engine.response.is_censored[:, 0]
     unit = 0.5 * math.sqrt(centre["sigma2"] + centre["tau2"])
     cells = _latent_cells(blocks.lower, blocks.upper, censored, blocks.lower, unit, context)
     # The kernel has gradients in the locations alone, so the cells move there, and it sees zeros.
-    reach = np.where(structure.response.is_missing[:, 0], np.inf, 0.0)
+    reach = np.where(engine.response.is_missing[:, 0], np.inf, 0.0)
     zeros = blocks._replace(lower=-reach, upper=reach)
-    return _blocks_total(structure, zeros, planning.natural_plan(zeros), (law[0] - cells, *law[1:]))
+    return _blocks_total(engine, zeros, planning.natural_plan(zeros), (law[0] - cells, *law[1:]))
 
 
-def prefers_marginal(structure: Structure, frozen: Any) -> bool:
+def prefers_marginal(engine: Engine, frozen: Any) -> bool:
     """Whether integrating gives more effective draws a second. docs/performance.md says why."""
     plan = frozen.plan
-    if isinstance(structure, SeriesStructure):
-        return structure.order == 1 and not plan.runs[:, PATHS].any()
+    if isinstance(engine, SeriesEngine):
+        return engine.order == 1 and not plan.runs[:, PATHS].any()
     observed, censored = plan.counts[0, [OBSERVED, CENSORED]]
     return bool(censored < 2 or observed / 2 < censored <= _MOST_INTEGRATED_SITES)

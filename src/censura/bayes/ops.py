@@ -12,9 +12,9 @@ from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch import basic as numba_dispatch
 
 from censura.kernels.linking import Linked
-from censura.kernels.packed import NEEDS
-from censura.kernels.skewness import root_products
-from censura.structure.tape import Tensor
+from censura.kernels.program.packed import NEEDS
+from censura.kernels.program.skewness import root_products
+from censura.parts.tape import Tensor
 
 _EXAMPLES = np.empty(0, dtype=np.int64), np.empty(0), np.empty((0, 0))
 
@@ -29,7 +29,7 @@ def _linked(name: str) -> Linked:
 
 
 class KernelOp(Op):
-    """A kernel of `censura.kernels.packed`. Its second output, the Jacobian, gives the gradient."""
+    """A kernel of `kernels.program.packed`. Its second output, the Jacobian, gives the gradient."""
 
     __props__ = ("kernel",)
 

@@ -14,13 +14,13 @@ from pymc.logprob.abstract import MeasurableOp
 from censura.bayes import ops
 from censura.bayes.priors import Context, default_prior
 from censura.data.columns import suggestion
+from censura.engines.blocks.measurement_error import TiedVariances
 from censura.errors import InputError
-from censura.structure.correlations import Decay
-from censura.structure.families import Skewness
-from censura.structure.measurement_error import TiedVariances
-from censura.structure.parameters import Fixed, Parameter, ParameterSpace, Values
-from censura.structure.scales import Covariance, Variance
-from censura.structure.tape import Tensor
+from censura.parts.correlations import Decay
+from censura.parts.families import Skewness
+from censura.parts.parameters import Fixed, Parameter, ParameterSpace, Values
+from censura.parts.scales import Covariance, Variance
+from censura.parts.tape import Tensor
 
 Priors = Mapping[str, Any] | None
 _FORMS = (

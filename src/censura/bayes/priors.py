@@ -11,15 +11,15 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from censura.engines.blocks.measurement_error import TiedVariances
 from censura.kernels.arrays import Floats
-from censura.structure.correlations import Bounded, Decay
-from censura.structure.families import DegreesOfFreedom, Skewness
-from censura.structure.locations import Coefficients, FieldCoefficients, Intercepts
-from censura.structure.measurement_error import TiedVariances
-from censura.structure.parameters import Parameter, Values
-from censura.structure.scales import Covariance, FieldVariance, Range, Variance
-from censura.structure.serial import Stationary, from_partial, to_partial
-from censura.structure.tape import Tensor
+from censura.parts.correlations import Bounded, Decay
+from censura.parts.families import DegreesOfFreedom, Skewness
+from censura.parts.means import Coefficients, FieldCoefficients, Intercepts
+from censura.parts.parameters import Parameter, Values
+from censura.parts.scales import Covariance, FieldVariance, Range, Variance
+from censura.parts.serial import Stationary, from_partial, to_partial
+from censura.parts.tape import Tensor
 
 _COEFFICIENT_SD = 10.0
 _SD_SCALE = 2.5

@@ -1,12 +1,12 @@
-"""Build and run programs for `censura.kernels.program`."""
+"""Build and run programs for `censura.kernels.program.interpreter`."""
 
 import copy
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from censura.kernels import program as machine
 from censura.kernels.arrays import Floats, Integers
+from censura.kernels.program import interpreter as machine
 
 _NO_GRADIENT = np.empty(0)
 

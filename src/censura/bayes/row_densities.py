@@ -7,9 +7,9 @@ import numpy as np
 import pytensor.tensor as pt
 
 from censura.bayes import ops
-from censura.kernels.lattice import SIZES, rule_table
-from censura.kernels.packed import ABOVE, BELOW, EXACT, UNKNOWN, WITHIN
-from censura.structure.tape import Tensor
+from censura.kernels.boxes.lattice import SIZES, rule_table
+from censura.kernels.program.packed import ABOVE, BELOW, EXACT, UNKNOWN, WITHIN
+from censura.parts.tape import Tensor
 
 _MOST_DIMS = 202
 _SLASH_STEP = 0.4

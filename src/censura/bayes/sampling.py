@@ -16,10 +16,10 @@ from censura.bayes.draws import Draws
 from censura.bayes.graph import Graph, build
 from censura.bayes.parameters import Priors
 from censura.data.columns import suggestion
+from censura.engines.protocol import SAMPLING_TOLERANCE, SEARCH_TOLERANCE, Engine
 from censura.errors import InputError
 from censura.kernels.threads import thread_count
-from censura.structure.parameters import Values
-from censura.structure.protocol import SAMPLING_TOLERANCE, SEARCH_TOLERANCE, Structure
+from censura.parts.parameters import Values
 
 _JITTER = 0.5
 _PILOT = {"draws": 48, "tune": 100, "chains": 1}
@@ -37,26 +37,26 @@ def check_options(options: dict[str, Any]) -> None:
 
 
 def piloted_graph(
-    structure: Structure, centre: Values, priors: Priors, latent: str, rng: np.random.Generator
+    engine: Engine, centre: Values, priors: Priors, latent: str, rng: np.random.Generator
 ) -> Graph:
     """The graph with the cheapest plan that a short pilot chain finds accurate throughout.
 
     A plan is made at one point, and can be much worse a few standard deviations away.
     """
     tolerance = SAMPLING_TOLERANCE
-    graph = build(structure, centre, priors, latent, tolerance)
-    if graph.frozen is None or not structure.integrates:
+    graph = build(engine, centre, priors, latent, tolerance)
+    if graph.frozen is None or not engine.integrates:
         return graph
     if graph.density is None:
-        return build(structure, centre, priors, latent, SEARCH_TOLERANCE)
+        return build(engine, centre, priors, latent, SEARCH_TOLERANCE)
     seed = int(rng.integers(1 << 31))
     pilot = _nutpie(graph.model, graph.density, _PILOT, seed, {"target_accept": 0.8})
-    draws = Draws(structure.parameters, pilot["posterior"])
+    draws = Draws(engine.parameters, pilot["posterior"])
     for _ in range(3):
-        if integration_errors(structure, graph.frozen, draws)["integration_error_spread"] < _SPREAD:
+        if integration_errors(engine, graph.frozen, draws)["integration_error_spread"] < _SPREAD:
             break
         tolerance /= 3
-        graph = build(structure, draws.centre(), priors, latent, tolerance)
+        graph = build(engine, draws.centre(), priors, latent, tolerance)
     return graph
 
 

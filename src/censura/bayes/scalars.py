@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from censura.bayes.program import Program, Slots
-from censura.kernels import program as machine
+from censura.kernels.program import interpreter as machine
 
 _DIRECT = {
     "Exp": machine.EXP,

@@ -14,7 +14,7 @@ from pytensor.tensor.random.op import RandomVariable
 from censura import distributions
 from censura.bayes.row_densities import RowLaw, log_probability
 from censura.kernels.arrays import Floats
-from censura.structure.tape import Tensor
+from censura.parts.tape import Tensor
 
 _FROZEN = {
     "normal": lambda mu, scale, lam, nu, extra: distributions.Normal(mu, scale),

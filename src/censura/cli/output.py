@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from censura.report import files
-from censura.report.comparison import side_by_side
-from censura.report.summary import table_text
+from censura.results.comparison import side_by_side
+from censura.results.summary import table_text
 
 
 def file_names(many: bool, bayes: bool) -> list[str]:

@@ -10,9 +10,9 @@ from censura.distributions.law import Law
 from censura.distributions.scores import tilted_plan
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
-from censura.kernels.exact_draws import accept_draws, envelope
+from censura.kernels.boxes.exact_draws import accept_draws, envelope
+from censura.kernels.boxes.slice_sampler import slice_chain
 from censura.kernels.lanes import WIDTH
-from censura.kernels.slice_sampler import slice_chain
 
 # Rejection is given up when it accepts this rarely and would also take this long.
 _HOPELESS_RATE = 1e-3

@@ -13,8 +13,8 @@ from censura.distributions.generators import Component, student
 from censura.distributions.law import Law
 from censura.distributions.quadrature import Rule
 from censura.distributions.rays import log_sum, ray_rule
-from censura.kernels.boxes import box_points
-from censura.kernels.lattice import SIZES
+from censura.kernels.boxes.lattice import SIZES
+from censura.kernels.boxes.shared_scale import box_points
 
 REPLICATES = 8
 _PILOT_POINTS = 512

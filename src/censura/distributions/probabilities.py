@@ -11,7 +11,7 @@ from censura.distributions.law import Law
 from censura.distributions.quadrature import MAX_DIMENSION, Rule
 from censura.distributions.rays import log_sum
 from censura.kernels.arrays import Floats
-from censura.kernels.boxes import box_logprob
+from censura.kernels.boxes.shared_scale import box_logprob
 
 # Quadrature's error estimate is that of a rule with half its nodes, and far above its own.
 _QUADRATURE_AIM = 1e-5

@@ -14,10 +14,10 @@ from censura.distributions.generators import Component
 from censura.distributions.lattice import REPLICATES
 from censura.distributions.law import Law
 from censura.kernels.arrays import Floats
-from censura.kernels.boxes import row_blocks
-from censura.kernels.lattice import SIZES
-from censura.kernels.layout import LEVEL, Blocks, Plan
-from censura.kernels.planning import Elliptical, arrange, evaluate, natural_plan, with_rules
+from censura.kernels.boxes.lattice import SIZES
+from censura.kernels.boxes.layout import LEVEL, Blocks, Plan
+from censura.kernels.boxes.planning import Elliptical, arrange, evaluate, natural_plan, with_rules
+from censura.kernels.boxes.shared_scale import row_blocks
 
 
 def tilted_plan(law: Law, nu: float, factor: float) -> tuple[Blocks, Plan, Elliptical]:

@@ -13,7 +13,7 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_KERNEL_IMPORT = re.compile(r"^from censura\.kernels\.(\w+) import", re.MULTILINE)
+_KERNEL_IMPORT = re.compile(r"^from censura\.kernels\.([\w.]+) import", re.MULTILINE)
 # Full fastmath would assume away the infinities that mark censored cells.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 
@@ -21,7 +21,9 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper"
 @cache
 def source_version(module: str) -> str:
     """Return a digest of a kernel module and of every kernel module that it imports."""
-    source = (Path(__file__).parent / f"{module.rpartition('.')[2]}.py").read_text("utf-8")
+    path = Path(__file__).parent.joinpath(*module.removeprefix("censura.kernels.").split("."))
+    # A folder is imported for its Python helpers, which compiled code cannot call.
+    source = "" if path.is_dir() else path.with_suffix(".py").read_text("utf-8")
     imported = "".join(source_version(name) for name in _KERNEL_IMPORT.findall(source))
     return hashlib.sha256((source + imported).encode()).hexdigest()[:12]
 

@@ -48,7 +48,7 @@ class Linked:
 
 @intrinsic
 def call_packed(typing: Any, address: Any, arguments: Any) -> Any:
-    """Call the kernel of `censura.kernels.packed` at an address that `link` gave."""
+    """Call the kernel of `censura.kernels.program.packed` at an address that `link` gave."""
     result = numba.types.Tuple((numba.float64[:, ::1], numba.float64[:, :, ::1]))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from censura.engines.protocol import Engine
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
 from censura.kernels.threads import serial_blas
 from censura.likelihood import stochastic
-from censura.likelihood.finish import Summit, accurate_objective, finish_direct, finish_em, inspect
+from censura.likelihood.finish import Optimum, accurate_objective, finish_direct, finish_em, inspect
 from censura.likelihood.monitor import Monitor
-from censura.likelihood.search import Candidate, fresh, race, search, starting_values
-from censura.structure.parameters import Values
-from censura.structure.protocol import Structure
+from censura.likelihood.search import Candidate, fresh, multistart, search, starting_values
+from censura.parts.parameters import Values
 
 METHODS = ("auto", "em", "mcem", "saem", "direct")
 _RIVAL_MARGIN = 0.5
@@ -69,7 +69,7 @@ class Settings:
 class Outcome(NamedTuple):
     """The numbers of a finished fit."""
 
-    summit: Summit
+    optimum: Optimum
     loglik: float
     loglik_error: float
     converged: bool
@@ -77,82 +77,82 @@ class Outcome(NamedTuple):
 
 
 def _deterministic(
-    structure: Structure, settings: Settings, start: Values | None, monitor: Monitor
-) -> tuple[Summit, tuple[float, float]]:
+    engine: Engine, settings: Settings, start: Values | None, monitor: Monitor
+) -> tuple[Optimum, tuple[float, float]]:
     monitor.stage("starts")
     if start is None and settings.max_iter is None:
-        field = search(structure, settings.method, monitor)
+        field = search(engine, settings.method, monitor)
     else:
         # The user's limit counts every step, so none is spent on a search.
-        start = start or starting_values(structure, settings.method, monitor)[0]
+        start = start or starting_values(engine, settings.method, monitor)[0]
         limited = settings.max_iter is not None
         field = (
-            [fresh(structure, start)]
+            [fresh(engine, start)]
             if limited
-            else race(structure, [start], settings.method, monitor)
+            else multistart(engine, [start], settings.method, monitor)
         )
     finish = finish_em if settings.method == "em" else finish_direct
-    results: list[tuple[Summit, tuple[float, float], list[Any]]] = []
+    results: list[tuple[Optimum, tuple[float, float], list[Any]]] = []
     # The search's cheap rules cannot rank close rivals.
     for candidate in field[:1] + [
         c for c in field[1:3] if c.loglik > field[0].loglik - _RIVAL_MARGIN
     ]:
-        if results and _same_hill(results[0][0], candidate):
+        if results and _same_mode(results[0][0], candidate):
             continue
         monitor.steps = list(candidate.path)
-        summit = finish(structure, candidate, settings.max_iter or 1000, monitor)
-        loglik = structure.loglik(structure.parameters.constrain(summit.free))
-        results.append((summit, loglik, monitor.steps))
-    summit, loglik, monitor.steps = max(
+        optimum = finish(engine, candidate, settings.max_iter or 1000, monitor)
+        loglik = engine.loglik(engine.parameters.constrain(optimum.free))
+        results.append((optimum, loglik, monitor.steps))
+    optimum, loglik, monitor.steps = max(
         results, key=lambda result: np.nan_to_num(result[1][0], nan=-np.inf)
     )
-    return summit, loglik
+    return optimum, loglik
 
 
-def _same_hill(summit: Summit, candidate: Candidate) -> bool:
-    gap = candidate.free - summit.free
-    return bool(gap @ summit.information @ gap < 2 * _RIVAL_MARGIN)
+def _same_mode(optimum: Optimum, candidate: Candidate) -> bool:
+    gap = candidate.free - optimum.free
+    return bool(gap @ optimum.information @ gap < 2 * _RIVAL_MARGIN)
 
 
 def _stochastic(
-    structure: Structure,
+    engine: Engine,
     settings: Settings,
     start: Values | None,
     rng: np.random.Generator,
     monitor: Monitor,
-) -> tuple[Summit, tuple[float, float]]:
+) -> tuple[Optimum, tuple[float, float]]:
     monitor.stage("starts")
     if start is None:
-        starts = starting_values(structure, "em", monitor)
-        if structure.family.skew:
-            # A chain stays on the hill where it starts, and skew likelihoods have several.
-            start = structure.parameters.constrain(race(structure, starts, "em", monitor)[0].free)
+        starts = starting_values(engine, "em", monitor)
+        if engine.family.skew:
+            # A chain stays at the mode where it starts, and skew likelihoods have several.
+            start = engine.parameters.constrain(multistart(engine, starts, "em", monitor)[0].free)
         else:
             start = max(
-                starts, key=lambda values: structure.likelihood(values).pointwise(values).sum()
+                starts, key=lambda values: engine.likelihood(values).pointwise(values).sum()
             )
     free, draws, early = (
-        structure.parameters.unconstrain(start),
+        engine.parameters.unconstrain(start),
         settings.draws,
         settings.stop_early,
     )
     if settings.method == "mcem":
         first, last = np.broadcast_to(draws or (32, 1000), 2)
         free = stochastic.mcem(
-            structure, free, (first, last), settings.max_iter or 500, early, rng, monitor
+            engine, free, (first, last), settings.max_iter or 500, early, rng, monitor
         )
     else:
         share = 0.25 if settings.memory_free is None else settings.memory_free
         count = int(draws or 32)  # type: ignore[arg-type]
         free = stochastic.saem(
-            structure, free, count, settings.max_iter or 400, share, early, rng, monitor
+            engine, free, count, settings.max_iter or 400, share, early, rng, monitor
         )
-    summit = inspect(accurate_objective(structure, free), free)
-    return summit, structure.loglik(structure.parameters.constrain(free))
+    optimum = inspect(accurate_objective(engine, free), free)
+    return optimum, engine.loglik(engine.parameters.constrain(free))
 
 
 def maximize(
-    structure: Structure,
+    engine: Engine,
     settings: Settings,
     start: Values | None,
     rng: np.random.Generator,
@@ -161,9 +161,9 @@ def maximize(
     """Maximise the likelihood. Every method is judged by the gain that a Newton step predicts."""
     with serial_blas(), np.errstate(all="ignore"), Monitor(progress) as monitor:
         if settings.stochastic:
-            summit, loglik = _stochastic(structure, settings, start, rng, monitor)
+            optimum, loglik = _stochastic(engine, settings, start, rng, monitor)
         else:
-            summit, loglik = _deterministic(structure, settings, start, monitor)
+            optimum, loglik = _deterministic(engine, settings, start, monitor)
     allowed = 0.1 if settings.stochastic else 0.01
-    converged = bool(summit.shortfall < allowed and np.isfinite(loglik[0]))
-    return Outcome(summit, *loglik, converged, monitor.steps)
+    converged = bool(optimum.shortfall < allowed and np.isfinite(loglik[0]))
+    return Outcome(optimum, *loglik, converged, monitor.steps)

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from censura.engines.protocol import Engine, Likelihood
 from censura.kernels.arrays import Floats
 from censura.likelihood.maximization import MStep
-from censura.structure.protocol import Likelihood, Structure
 
 
 class _Point(NamedTuple):
@@ -19,9 +19,9 @@ class _Point(NamedTuple):
 class Em:
     """Runs EM cycles under one integration plan."""
 
-    def __init__(self, structure: Structure, likelihood: Likelihood) -> None:
-        self.space, self.likelihood = structure.parameters, likelihood
-        self.maximize = MStep(structure, max_steps=4)
+    def __init__(self, engine: Engine, likelihood: Likelihood) -> None:
+        self.space, self.likelihood = engine.parameters, likelihood
+        self.maximize = MStep(engine, max_steps=4)
 
     def _expect(self, free: Floats) -> _Point:
         loglik, statistics = self.likelihood.expect(self.space.constrain(free))

@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from censura.engines.protocol import SEARCH_TOLERANCE, Engine
 from censura.kernels.arrays import Floats
 from censura.likelihood.ascent import Function, ascend
 from censura.likelihood.em import Em
 from censura.likelihood.monitor import Monitor
 from censura.likelihood.objective import curvature, objective, safe_inverse
 from censura.likelihood.search import Candidate
-from censura.structure.protocol import SEARCH_TOLERANCE, Structure
 
 _ATTEMPTS = 6
 
 
-class Summit(NamedTuple):
+class Optimum(NamedTuple):
     """Where a method stopped."""
 
     free: Floats
@@ -25,67 +25,63 @@ class Summit(NamedTuple):
     """The log-likelihood that a Newton step predicts is left to gain."""
 
 
-def inspect(function: Function, free: Floats, gradient: Floats | None = None) -> Summit:
+def inspect(function: Function, free: Floats, gradient: Floats | None = None) -> Optimum:
     gradient = function(free)[1] if gradient is None else gradient
     information = curvature(function, free, gradient)
     shortfall = 0.5 * gradient @ safe_inverse(information) @ gradient
-    return Summit(free, information, float(np.nan_to_num(shortfall, nan=np.inf)))
+    return Optimum(free, information, float(np.nan_to_num(shortfall, nan=np.inf)))
 
 
-def accurate_objective(structure: Structure, free: Floats) -> Function:
-    space = structure.parameters
-    return objective(space, structure.likelihood(space.constrain(free), SEARCH_TOLERANCE))
+def accurate_objective(engine: Engine, free: Floats) -> Function:
+    space = engine.parameters
+    return objective(space, engine.likelihood(space.constrain(free), SEARCH_TOLERANCE))
 
 
-def _escape(function: Function, summit: Summit, value: float) -> Floats | None:
-    """A higher point along a direction that curves upward, if the summit is a saddle."""
-    roots, vectors = np.linalg.eigh(summit.information)
+def _escape(function: Function, optimum: Optimum, value: float) -> Floats | None:
+    """A higher point along a direction that curves upward, if the optimum is a saddle."""
+    roots, vectors = np.linalg.eigh(optimum.information)
     if roots[0] < -1e-2:
         for length in (0.5, -0.5, 0.1, -0.1):
-            if function(summit.free + length * vectors[:, 0])[0] > value + 1e-4:
-                return summit.free + length * vectors[:, 0]
+            if function(optimum.free + length * vectors[:, 0])[0] > value + 1e-4:
+                return optimum.free + length * vectors[:, 0]
     return None
 
 
-def finish_direct(
-    structure: Structure, start: Candidate, max_steps: int, monitor: Monitor
-) -> Summit:
+def finish_direct(engine: Engine, start: Candidate, max_steps: int, monitor: Monitor) -> Optimum:
     """Quasi-Newton steps on an accurate plan, restarted from the exact curvature if need be."""
     free, inverse = start.free, start.inverse
     # A gain of 1e-4 is a step of 0.014 standard errors; small problems can afford far better.
-    tolerance = 1e-6 if structure.n_cells < 10_000 else 5e-5
+    tolerance = 1e-6 if engine.n_cells < 10_000 else 5e-5
     monitor.stage("direct")
     for _ in range(_ATTEMPTS):
-        function, before = accurate_objective(structure, free), len(monitor.steps)
+        function, before = accurate_objective(engine, free), len(monitor.steps)
         top = ascend(function, free, inverse, tolerance, min(max_steps, 150), monitor.record)
         max_steps -= len(monitor.steps) - before
-        summit = inspect(function, top.x, top.gradient)
-        higher = _escape(function, summit, top.value)
+        optimum = inspect(function, top.x, top.gradient)
+        higher = _escape(function, optimum, top.value)
         if higher is not None:
-            summit = summit._replace(shortfall=np.inf)
+            optimum = optimum._replace(shortfall=np.inf)
         # A long climb leaves the plan behind, and may have fitted its error.
         fresh_plan = np.abs(top.x - free).max() < 0.5
-        if max_steps <= 0 or (summit.shortfall < 1e-4 and fresh_plan):
+        if max_steps <= 0 or (optimum.shortfall < 1e-4 and fresh_plan):
             break
-        free, inverse = top.x if higher is None else higher, safe_inverse(summit.information)
-    return summit
+        free, inverse = top.x if higher is None else higher, safe_inverse(optimum.information)
+    return optimum
 
 
-def finish_em(structure: Structure, start: Candidate, max_cycles: int, monitor: Monitor) -> Summit:
+def finish_em(engine: Engine, start: Candidate, max_cycles: int, monitor: Monitor) -> Optimum:
     """EM on an accurate plan. Small gains can mislead, so the curvature has the last word."""
-    space, free, tolerance = structure.parameters, start.free, 1e-6
+    space, free, tolerance = engine.parameters, start.free, 1e-6
     monitor.stage("em")
     for _ in range(_ATTEMPTS):
         likelihood, before = (
-            structure.likelihood(space.constrain(free), SEARCH_TOLERANCE),
+            engine.likelihood(space.constrain(free), SEARCH_TOLERANCE),
             len(monitor.steps),
         )
-        free, _ = Em(structure, likelihood).run(
-            free, tolerance, min(max_cycles, 200), monitor.record
-        )
+        free, _ = Em(engine, likelihood).run(free, tolerance, min(max_cycles, 200), monitor.record)
         max_cycles -= len(monitor.steps) - before
-        summit = inspect(objective(space, likelihood), free)
-        if max_cycles <= 0 or summit.shortfall < 1e-3:
+        optimum = inspect(objective(space, likelihood), free)
+        if max_cycles <= 0 or optimum.shortfall < 1e-3:
             break
         tolerance /= 10
-    return summit
+    return optimum

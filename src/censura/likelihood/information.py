@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from censura.engines.protocol import SEARCH_TOLERANCE, CompleteLikelihood, Engine
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
 from censura.likelihood.objective import curvature, jacobian, objective
-from censura.structure.parameters import ParameterSpace
-from censura.structure.protocol import SEARCH_TOLERANCE, CompleteLikelihood, Structure
+from censura.parts.parameters import ParameterSpace
 
 KINDS = ("observed", "empirical", "sandwich", "louis")
 _FLAT = 1e-5
@@ -27,10 +27,10 @@ def _scores(space: ParameterSpace, likelihood: CompleteLikelihood, free: Floats)
     return jacobian(pointwise, free, 1e-6, pointwise(free))
 
 
-def empirical_information(structure: Structure, free: Floats) -> Floats:
+def empirical_information(engine: Engine, free: Floats) -> Floats:
     """The sum of the blocks' squared scores."""
-    space = structure.parameters
-    scores = _scores(space, structure.likelihood(space.constrain(free), SEARCH_TOLERANCE), free)
+    space = engine.parameters
+    scores = _scores(space, engine.likelihood(space.constrain(free), SEARCH_TOLERANCE), free)
     if len(scores) <= space.size:
         raise InputError(
             f"Empirical and sandwich errors need more independent blocks ({len(scores)}) than "
@@ -51,11 +51,11 @@ def keeping_edges(
     return squares + (vectors * np.maximum(values, 0)) @ vectors.T
 
 
-def louis_information(structure: Structure, free: Floats, rng: np.random.Generator) -> Floats:
+def louis_information(engine: Engine, free: Floats, rng: np.random.Generator) -> Floats:
     """The complete data's mean information, less the variance of their score, over draws."""
-    space = structure.parameters
-    count = int(np.clip(20_000 // structure.n_blocks, 400, 2000))
-    complete = structure.complete_likelihood(space.constrain(free), count, rng)
+    space = engine.parameters
+    count = int(np.clip(20_000 // engine.n_blocks, 400, 2000))
+    complete = engine.complete_likelihood(space.constrain(free), count, rng)
     function = objective(space, complete)
     scores = _scores(space, complete, free)
     scores -= scores.mean(axis=0)

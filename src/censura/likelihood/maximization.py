@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from censura.engines.protocol import Engine, Likelihood
 from censura.kernels.arrays import Floats, Integers
 from censura.likelihood.ascent import Function, ascend
 from censura.likelihood.objective import curvature, objective, restricted, safe_inverse
-from censura.structure.protocol import Likelihood, Structure
 
 
 class _Climber:
@@ -35,8 +35,8 @@ class MStep:
     Then, as in ECME, it raises the likelihood itself in nu, for which Q would be very slow.
     """
 
-    def __init__(self, structure: Structure, max_steps: int) -> None:
-        self.structure, space = structure, structure.parameters
+    def __init__(self, engine: Engine, max_steps: int) -> None:
+        self.engine, space = engine, engine.parameters
         everything = np.arange(space.size)
         self._nu = everything[space.places.get("nu", slice(0))]
         self._climb_q = _Climber(np.setdiff1d(everything, self._nu), max_steps)
@@ -44,10 +44,10 @@ class MStep:
 
     def __call__(self, statistics: Any, free: Floats, likelihood: Likelihood | None) -> Floats:
         """The next free vector. `likelihood` is needed only if nu is estimated."""
-        structure, space = self.structure, self.structure.parameters
-        values = structure.closed_form_step(statistics, space.constrain(free))
+        engine, space = self.engine, self.engine.parameters
+        values = engine.closed_form_step(statistics, space.constrain(free))
         if values is None:
-            expected = objective(space, partial(structure.expected_loglik, statistics))
+            expected = objective(space, partial(engine.expected_loglik, statistics))
             moved = self._climb_q(expected, free)
         else:
             moved = space.unconstrain(values)

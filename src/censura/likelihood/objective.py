@@ -6,8 +6,8 @@ import numpy as np
 
 from censura.kernels.arrays import Floats, Integers
 from censura.likelihood.ascent import Function
-from censura.structure import tape
-from censura.structure.parameters import ParameterSpace, Values
+from censura.parts import tape
+from censura.parts.parameters import ParameterSpace, Values
 
 
 def objective(space: ParameterSpace, function: Callable[[Values], tape.Tensor]) -> Function:

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from censura.engines.protocol import Engine
 from censura.kernels.arrays import Floats
 from censura.likelihood.ascent import ascend
 from censura.likelihood.finish import accurate_objective
 from censura.likelihood.objective import jacobian, safe_inverse
-from censura.structure.protocol import Structure
 
 _MOST_POINTS = 40
 
@@ -20,22 +20,22 @@ class Profile:
     it lies exactly on the profile, and an edge of the parameter's range simply stops it.
     """
 
-    def __init__(self, structure: Structure, free: Floats, information: Floats, index: int) -> None:
-        self.structure, self.free, self.index = structure, free, index
+    def __init__(self, engine: Engine, free: Floats, information: Floats, index: int) -> None:
+        self.engine, self.free, self.index = engine, free, index
         self.inverse = safe_inverse(information)
         # The likelihood is far nearer to quadratic in 1 / nu, which also makes the normal finite.
-        self.reciprocal = structure.parameters.labels[index] == "nu"
-        self.top = accurate_objective(structure, free)(free)[0]
+        self.reciprocal = engine.parameters.labels[index] == "nu"
+        self.top = accurate_objective(engine, free)(free)[0]
 
     def _position(self, free: Floats) -> Any:
-        estimate = self.structure.parameters.reported(free)[self.index]
+        estimate = self.engine.parameters.reported(free)[self.index]
         return -1 / estimate if self.reciprocal else estimate
 
     def _slope(self, free: Floats) -> Floats:
         return jacobian(self._position, free, 1e-7, self._position(free))
 
     def _pull(self, free: Floats, target: float, slack: float) -> tuple[Floats, float]:
-        likelihood = accurate_objective(self.structure, free)
+        likelihood = accurate_objective(self.engine, free)
 
         def penalised(x: Floats) -> tuple[float, Floats]:
             value, gradient = likelihood(x)

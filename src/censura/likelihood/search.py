@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from censura.engines.protocol import Engine
 from censura.kernels.arrays import Floats
 from censura.likelihood.ascent import ascend
 from censura.likelihood.em import Em
 from censura.likelihood.monitor import Monitor
 from censura.likelihood.objective import curvature, objective, safe_inverse
-from censura.structure.parameters import Values
-from censura.structure.protocol import Structure
+from censura.parts.parameters import Values
 
 _PILOT_CELLS = 10_000
 _ROUND_STEPS = 12
@@ -27,17 +27,17 @@ class Candidate(NamedTuple):
     path: tuple[tuple[str, float, Floats], ...] = ()
 
 
-def fresh(structure: Structure, values: Values) -> Candidate:
-    space = structure.parameters
-    cells_per_column = structure.n_cells / structure.response.shape[1]
+def fresh(engine: Engine, values: Values) -> Candidate:
+    space = engine.parameters
+    cells_per_column = engine.n_cells / engine.response.shape[1]
     return Candidate(space.unconstrain(values), np.eye(space.size) / cells_per_column)
 
 
 def _advance(
-    structure: Structure, candidate: Candidate, method: str, first: bool, monitor: Monitor
+    engine: Engine, candidate: Candidate, method: str, first: bool, monitor: Monitor
 ) -> Candidate:
     """Plan the integration afresh, and climb for one round."""
-    space, free, path = structure.parameters, candidate.free, list(candidate.path)
+    space, free, path = engine.parameters, candidate.free, list(candidate.path)
 
     def reporter(stage: str) -> Callable[[Floats, float], None]:
         def report(x: Floats, loglik: float) -> None:
@@ -46,28 +46,28 @@ def _advance(
 
         return report
 
-    likelihood = structure.likelihood(space.constrain(free))
+    likelihood = engine.likelihood(space.constrain(free))
     if method == "em":
-        free, loglik = Em(structure, likelihood).run(free, 2e-3, 8, reporter("em"))
+        free, loglik = Em(engine, likelihood).run(free, 2e-3, 8, reporter("em"))
         settled = len(path) - len(candidate.path) < 8
         return Candidate(free, candidate.inverse, loglik, settled, tuple(path))
-    if method == "auto" and first and structure.has_closed_form_step:
+    if method == "auto" and first and engine.has_closed_form_step:
         # EM's first strides are long and safe; BFGS is far quicker near the top.
-        free, _ = Em(structure, likelihood).run(free, np.inf, 1, reporter("em"))
-        likelihood = structure.likelihood(space.constrain(free))
+        free, _ = Em(engine, likelihood).run(free, np.inf, 1, reporter("em"))
+        likelihood = engine.likelihood(space.constrain(free))
     function = objective(space, likelihood)
     top = ascend(function, free, candidate.inverse, 1e-3, _ROUND_STEPS, reporter("direct"))
     return Candidate(top.x, top.inverse, top.value, top.converged, tuple(path))
 
 
-def race(
-    structure: Structure, starts: list[Values], method: str, monitor: Monitor
+def multistart(
+    engine: Engine, starts: list[Values], method: str, monitor: Monitor
 ) -> list[Candidate]:
     """Climb from every start, dropping those that trail far or merge; the best comes first."""
-    field = [fresh(structure, values) for values in starts]
+    field = [fresh(engine, values) for values in starts]
     for number in range(_ROUNDS):
         field = [
-            one if one.settled else _advance(structure, one, method, number == 0, monitor)
+            one if one.settled else _advance(engine, one, method, number == 0, monitor)
             for one in field
         ]
         field.sort(key=lambda one: -one.loglik)
@@ -83,28 +83,28 @@ def race(
     return field
 
 
-def starting_values(structure: Structure, method: str, monitor: Monitor) -> list[Values]:
+def starting_values(engine: Engine, method: str, monitor: Monitor) -> list[Values]:
     """The model's starts, after rough fits of the models that it contains."""
     found = [
         simple.parameters.constrain(search(simple, method, monitor)[0].free)
-        for simple in structure.simpler()
+        for simple in engine.simpler()
     ]
-    return structure.starts(found)
+    return engine.starts(found)
 
 
-def _pilot(structure: Structure) -> Structure | None:
+def _pilot(engine: Engine) -> Engine | None:
     """A fixed random sample of a large model's blocks, with the same free vector."""
-    if structure.n_cells < 3 * _PILOT_CELLS or structure.n_blocks < 500:
+    if engine.n_cells < 3 * _PILOT_CELLS or engine.n_blocks < 500:
         return None
-    count = max(structure.n_blocks * _PILOT_CELLS // structure.n_cells, 200)
-    chosen = np.random.default_rng(0).choice(structure.n_blocks, count, replace=False)
-    pilot = structure.take(np.sort(chosen))
+    count = max(engine.n_blocks * _PILOT_CELLS // engine.n_cells, 200)
+    chosen = np.random.default_rng(0).choice(engine.n_blocks, count, replace=False)
+    pilot = engine.take(np.sort(chosen))
     if pilot is not None:
-        pilot.parameters = structure.parameters
+        pilot.parameters = engine.parameters
     return pilot
 
 
-def _scaled_up(pilot: Structure, best: Candidate, factor: float) -> Candidate:
+def _scaled_up(pilot: Engine, best: Candidate, factor: float) -> Candidate:
     """The pilot's exact curvature makes the costly steps on all the data nearly Newton's."""
     space = pilot.parameters
     function = objective(space, pilot.likelihood(space.constrain(best.free)))
@@ -112,9 +112,9 @@ def _scaled_up(pilot: Structure, best: Candidate, factor: float) -> Candidate:
     return Candidate(best.free, safe_inverse(information))
 
 
-def search(structure: Structure, method: str, monitor: Monitor) -> list[Candidate]:
+def search(engine: Engine, method: str, monitor: Monitor) -> list[Candidate]:
     """The best points found by "auto", "em" or "direct" steps, the highest first."""
-    pilot = _pilot(structure)
+    pilot = _pilot(engine)
     if pilot is not None:
         try:
             best = search(pilot, method, monitor)[0]
@@ -122,5 +122,5 @@ def search(structure: Structure, method: str, monitor: Monitor) -> list[Candidat
             # The sample missed a rare level, so its design is singular.
             best = None
         if best is not None and np.isfinite(best.loglik):
-            return [_scaled_up(pilot, best, structure.n_cells / pilot.n_cells)]
-    return race(structure, starting_values(structure, method, monitor), method, monitor)
+            return [_scaled_up(pilot, best, engine.n_cells / pilot.n_cells)]
+    return multistart(engine, starting_values(engine, method, monitor), method, monitor)

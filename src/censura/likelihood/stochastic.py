@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from censura.engines.protocol import Engine
 from censura.kernels.arrays import Floats
 from censura.likelihood.finish import accurate_objective, inspect
 from censura.likelihood.maximization import MStep
 from censura.likelihood.monitor import Monitor
 from censura.likelihood.objective import safe_inverse
-from censura.structure.protocol import Structure
 
 CLOSE_ENOUGH = 0.02
 """They stop once a Newton step would gain less than this, which allows for their noise."""
@@ -21,18 +21,18 @@ class _Chain:
     """The parameters as they move."""
 
     def __init__(
-        self, structure: Structure, free: Floats, rng: np.random.Generator, monitor: Monitor
+        self, engine: Engine, free: Floats, rng: np.random.Generator, monitor: Monitor
     ) -> None:
-        self.structure, self.free, self.rng, self.monitor = structure, free, rng, monitor
-        self.maximize = MStep(structure, max_steps=1)
+        self.engine, self.free, self.rng, self.monitor = engine, free, rng, monitor
+        self.maximize = MStep(engine, max_steps=1)
         self.path: list[Floats] = []
         self._likelihood: Any = None
 
     def sample(self, draws: int) -> Any:
-        values = self.structure.parameters.constrain(self.free)
+        values = self.engine.parameters.constrain(self.free)
         if self.maximize.estimates_nu and len(self.path) % _REPLAN_EVERY == 0:
-            self._likelihood = self.structure.likelihood(values, 0.03)
-        return self.structure.sampled_statistics(values, draws, self.rng)
+            self._likelihood = self.engine.likelihood(values, 0.03)
+        return self.engine.sampled_statistics(values, draws, self.rng)
 
     def move(self, statistics: Any) -> None:
         self.free = self.maximize(statistics, self.free, self._likelihood)
@@ -41,27 +41,27 @@ class _Chain:
 
     def average(self, count: int) -> Floats:
         """The mean of the last iterates, with the free vector's turning points undone."""
-        space = self.structure.parameters
+        space = self.engine.parameters
         return np.mean([space.unconstrain(space.constrain(x)) for x in self.path[-count:]], axis=0)
 
 
 class _Gauge:
     """Predicts the log-likelihood left to gain, reusing the curvature while the point is near."""
 
-    def __init__(self, structure: Structure) -> None:
-        self.structure = structure
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
         self.anchor: Floats | None = None
 
     def __call__(self, free: Floats) -> float:
         if self.anchor is None or np.abs(free - self.anchor).max() > 0.1:
-            self.anchor, self.function = free, accurate_objective(self.structure, free)
+            self.anchor, self.function = free, accurate_objective(self.engine, free)
             self.inverse = safe_inverse(inspect(self.function, free).information)
         gradient = self.function(free)[1]
         return float(0.5 * gradient @ self.inverse @ gradient)
 
 
 def mcem(
-    structure: Structure,
+    engine: Engine,
     free: Floats,
     draws: tuple[int, int],
     max_iter: int,
@@ -70,7 +70,7 @@ def mcem(
     monitor: Monitor,
 ) -> Floats:
     """The sample grows geometrically between the two `draws`; the estimate averages iterates."""
-    chain, gauge = _Chain(structure, free, rng, monitor), _Gauge(structure)
+    chain, gauge = _Chain(engine, free, rng, monitor), _Gauge(engine)
     monitor.stage("mcem", max_iter)
     sizes = np.geomspace(*draws, max_iter).round().astype(int)
     for done, size in enumerate(sizes, start=1):
@@ -81,7 +81,7 @@ def mcem(
 
 
 def saem(
-    structure: Structure,
+    engine: Engine,
     free: Floats,
     draws: int,
     max_iter: int,
@@ -95,7 +95,7 @@ def saem(
     Those steps all but freeze a slow EM. So with `early`, a memory-free phase that is still
     drifting goes on, up to eight times its length.
     """
-    chain, gauge = _Chain(structure, free, rng, monitor), _Gauge(structure)
+    chain, gauge = _Chain(engine, free, rng, monitor), _Gauge(engine)
     burn_in = round(memory_free * max_iter)
     monitor.stage("saem", max_iter)
     for _ in range(8 if early and burn_in else 1):

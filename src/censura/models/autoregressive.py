@@ -10,20 +10,20 @@ import pandas as pd
 from censura.data.censored import Censored
 from censura.data.columns import column_source, require_frame, row_name
 from censura.data.formula import read_responses, split_formula
+from censura.engines.blocks.regression import RegressionStructure
+from censura.engines.protocol import Engine
+from censura.engines.series.engine import SeriesEngine
 from censura.errors import InputError
 from censura.likelihood.driver import Settings, maximize, require_count
-from censura.likelihood.result import Estimation
 from censura.models.base import Model
-from censura.models.bound import Prediction
-from censura.models.clock import Clock
 from censura.models.fit import Fit
-from censura.models.inputs import read_formula
-from censura.models.steps import read_steps
-from censura.models.tables import Threshold
-from censura.structure.autoregressive import SeriesStructure
-from censura.structure.families import Family
-from censura.structure.protocol import Structure
-from censura.structure.regression import RegressionStructure
+from censura.models.inputs.clock import Clock
+from censura.models.inputs.formula import read_formula
+from censura.models.inputs.steps import read_steps
+from censura.parts.families import Family
+from censura.results.bound import Prediction
+from censura.results.estimation import Estimation
+from censura.results.tables import Threshold
 
 MOST_ORDER = 60
 
@@ -32,7 +32,7 @@ class AutoregressiveFit(Fit):
     """A fitted `Autoregressive` model."""
 
     model: "Autoregressive"
-    _structure: SeriesStructure
+    _engine: SeriesEngine
     _plots = ("series", "acf")
 
     def predict(
@@ -86,7 +86,7 @@ class Autoregressive(Model):
     """
 
     _fit_class = AutoregressiveFit
-    _structure: SeriesStructure
+    _engine: SeriesEngine
 
     def __init__(
         self,
@@ -115,13 +115,13 @@ class Autoregressive(Model):
             self._clock = Clock.of(frame, time, 0 * step, stepped=True)
             step = read_steps(frame, self._clock)
         given = initial == "conditional"
-        structure = SeriesStructure(
+        engine = SeriesEngine(
             responses.values, law, design.matrix, design.names, step, int(order), given
         )
-        _check_length(structure, frame)
+        _check_length(engine, frame)
         options: dict[str, Any] = {"order": order, "time": time, "initial": initial}
         options |= {"family": family, "nu": nu, "nu_min": nu_min}
-        super().__init__(formula, frame, options, responses, structure, (*design.columns, time))
+        super().__init__(formula, frame, options, responses, engine, (*design.columns, time))
 
     def select_order(self, max_order: int = 4, criterion: str = "aic") -> pd.DataFrame:
         """Fit every order from 0 to `max_order`, and rank them by ``"aic"`` or ``"bic"``.
@@ -137,21 +137,21 @@ class Autoregressive(Model):
         require_count("max_order", max_order)
         if criterion not in ("aic", "bic"):
             raise InputError(f"criterion={criterion!r} must be 'aic' or 'bic'.")
-        _check_length(replace(self._structure, order=max_order), self.data)
+        _check_length(replace(self._engine, order=max_order), self.data)
         rows = {}
         for order in range(max_order + 1):
-            structure = self._of_order(order, max_order)
-            outcome = maximize(structure, Settings(), None, np.random.default_rng(0), None)
-            fit = Estimation(structure, outcome, "auto", "observed", 0)
-            cells = structure.n_cells - order * self._structure.conditional
+            engine = self._of_order(order, max_order)
+            outcome = maximize(engine, Settings(), None, np.random.default_rng(0), None)
+            fit = Estimation(engine, outcome, "auto", "observed", 0)
+            cells = engine.n_cells - order * self._engine.conditional
             bic = fit.n_params * np.log(cells) - 2 * fit.loglik
             rows[order] = fit.loglik, fit.n_params, fit.aic, bic, fit.converged
         columns = ["loglik", "n_params", "aic", "bic", "converged"]
         table = pd.DataFrame(rows.values(), pd.Index(rows, name="order"), columns)
         return table.sort_values(criterion)
 
-    def _of_order(self, order: int, highest: int) -> Structure:
-        full = self._structure
+    def _of_order(self, order: int, highest: int) -> Engine:
+        full = self._engine
         step = full.step - (highest - order) * full.conditional
         response, design = full.response[step >= 0], full.design[step >= 0]
         if not order:
@@ -160,11 +160,11 @@ class Autoregressive(Model):
         return replace(full, response=response, design=design, step=step[step >= 0], order=order)
 
     def _prediction(self, data: Any, one_step: bool = False) -> Prediction:
-        frame, structure, first = self.data, self._structure, 0
+        frame, engine, first = self.data, self._engine, 0
         if data is not None:
             frame = self._future(data)
-            structure, first = self._extended(frame, one_step), len(self.data)
-        return Prediction(frame.index, self._responses, partial(structure.one_step, first))
+            engine, first = self._extended(frame, one_step), len(self.data)
+        return Prediction(frame.index, self._responses, partial(engine.one_step, first))
 
     def _future(self, data: Any) -> pd.DataFrame:
         """The rows to forecast, from a table or a number of steps."""
@@ -177,9 +177,9 @@ class Autoregressive(Model):
             return pd.DataFrame(index=pd.RangeIndex(data) + len(self.data))
         return self._clock.after(self.data, int(data)).to_frame()
 
-    def _extended(self, frame: pd.DataFrame, with_response: bool = False) -> SeriesStructure:
+    def _extended(self, frame: pd.DataFrame, with_response: bool = False) -> SeriesEngine:
         """The series with later rows added, whose response is read or else missing."""
-        fitted, unknown = self._structure, np.full((len(frame), 1), np.nan)
+        fitted, unknown = self._engine, np.full((len(frame), 1), np.nan)
         last, new = fitted.step.max(), Censored(unknown, unknown)
         step = last + 1 + np.arange(len(frame))
         if self._clock is not None:
@@ -200,13 +200,13 @@ class Autoregressive(Model):
         )
 
 
-def _check_length(structure: SeriesStructure, frame: pd.DataFrame) -> None:
-    order = structure.order
-    needed = 2 * order + len(structure.terms) + 1
-    if structure.n_cells < needed:
+def _check_length(engine: SeriesEngine, frame: pd.DataFrame) -> None:
+    order = engine.order
+    needed = 2 * order + len(engine.terms) + 1
+    if engine.n_cells < needed:
         raise InputError(
-            f"A series of {structure.n_cells} values is too short for order {order} and "
-            f"{len(structure.terms)} coefficients, which need {needed}. Lower the order, or "
+            f"A series of {engine.n_cells} values is too short for order {order} and "
+            f"{len(engine.terms)} coefficients, which need {needed}. Lower the order, or "
             "add rows."
         )
     if order > MOST_ORDER:
@@ -214,10 +214,10 @@ def _check_length(structure: SeriesStructure, frame: pd.DataFrame) -> None:
             f"The order is {order}, and the limit is {MOST_ORDER}. Model a long season with "
             "predictors instead."
         )
-    unseen = np.flatnonzero(structure.series.unseen[:order])
-    if structure.conditional and len(unseen):
-        rows = np.flatnonzero(structure.step == unseen[0])
-        where = row_name(frame, rows[0]) if len(rows) else f"step {unseen[0] + 1}"
+    unobserved = np.flatnonzero(engine.series.unobserved[:order])
+    if engine.conditional and len(unobserved):
+        rows = np.flatnonzero(engine.step == unobserved[0])
+        where = row_name(frame, rows[0]) if len(rows) else f"step {unobserved[0] + 1}"
         raise InputError(
             f"initial='conditional' needs the first {order} values observed, but {where} is "
             "censored or missing. Use initial='stationary'."

@@ -7,20 +7,19 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from censura.data.formula import Responses
+from censura.engines.protocol import Engine
 from censura.errors import DataWarning, InputError
 from censura.kernels.threads import serial_blas
 from censura.likelihood.driver import Settings, maximize
 from censura.likelihood.information import check_kind
-from censura.models import storage
 from censura.models.fit import Fit
 from censura.models.posterior import PosteriorMethods
-from censura.models.presentation import ModelPresentation
-from censura.models.tables import Seed, generator
-from censura.structure.parameters import Values
-from censura.structure.protocol import Structure
+from censura.parts.parameters import Values
+from censura.results import storage
+from censura.results.tables import Seed, generator
 
 
-class Model(PosteriorMethods, ModelPresentation):
+class Model(PosteriorMethods):
     """A model bound to its data. Build one of the five subclasses, then `fit` or `sample` it.
 
     Attributes
@@ -39,18 +38,18 @@ class Model(PosteriorMethods, ModelPresentation):
         frame: pd.DataFrame,
         options: dict[str, Any],
         responses: Responses,
-        structure: Structure,
+        engine: Engine,
         columns: Iterable[str | None],
     ) -> None:
         """`options` are the keyword arguments that would build the same model again."""
         used = dict.fromkeys(name for name in (*responses.columns, *columns) if name is not None)
-        self.formula, self.family = formula, structure.family.name
+        self.formula, self.family = formula, engine.family.name
         self.data = frame[list(used)].copy(deep=int(pd.__version__.partition(".")[0]) < 3)
-        self._options, self._responses, self._structure = options, responses, structure
-        if structure.n_cells < structure.parameters.size:
+        self._options, self._responses, self._engine = options, responses, engine
+        if engine.n_cells < engine.parameters.size:
             raise InputError(
-                f"The model has {structure.parameters.size} parameters, but the data have only "
-                f"{structure.n_cells} values. Simplify the model, or add rows."
+                f"The model has {engine.parameters.size} parameters, but the data have only "
+                f"{engine.n_cells} values. Simplify the model, or add rows."
             )
 
     def fit(
@@ -94,7 +93,7 @@ class Model(PosteriorMethods, ModelPresentation):
         Fit
         """
         settings = Settings(method, max_iter, draws, memory_free, stop_early)
-        values = None if start is None else self._structure.parameters.values(start)
+        values = None if start is None else self._engine.parameters.values(start)
         fit = self._fit(settings, values, check_kind(cov_type or "observed"), seed, progress)
         fit._warn()
         return fit
@@ -109,18 +108,18 @@ class Model(PosteriorMethods, ModelPresentation):
     ) -> Fit:
         """As `fit`, but it leaves the warnings to the caller."""
         rng = generator(seed)
-        outcome = maximize(self._structure, settings, start, rng, progress)
+        outcome = maximize(self._engine, settings, start, rng, progress)
         return self._fit_class(self, outcome, settings.method, cov_type, int(rng.integers(1 << 62)))
 
     def loglik(self, estimates: Mapping[str, Any]) -> float:
         """The log-likelihood of the transformed response at a dict like `fit.estimates`."""
         with serial_blas():
-            return self._structure.loglik(self._structure.parameters.values(estimates))[0]
+            return self._engine.loglik(self._engine.parameters.values(estimates))[0]
 
     def simulate(self, estimates: Mapping[str, Any], seed: Seed = None) -> pd.DataFrame:
         """Draw uncensored responses for the rows of the data, on the modelled scale."""
-        values = self._structure.parameters.values(estimates)
-        return self._by_row(self._structure.simulate(values, generator(seed)))
+        values = self._engine.parameters.values(estimates)
+        return self._by_row(self._engine.simulate(values, generator(seed)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         recipe = {"formula": self.formula, "data": self.data, "options": self._options}

@@ -6,20 +6,20 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from censura.engines.blocks.engine import BlockEngine
+from censura.engines.blocks.variogram import Pairs, bin_means, semivariances
+from censura.engines.predictive import NormalMixture
 from censura.errors import InputError
 from censura.likelihood.driver import require_count
-from censura.likelihood.result import critical_value
 from censura.models.fit import Fit
-from censura.models.tables import Seed, generator, statistics_table
-from censura.structure.block_structure import BlockStructure
-from censura.structure.mixtures import Mixture
-from censura.structure.variogram import Pairs, bin_means, semivariances
+from censura.results.estimation import critical_value
+from censura.results.tables import Seed, generator, statistics_table
 
 
 class BlockFit(Fit):
     """A fit whose rows or subjects are independent."""
 
-    _structure: BlockStructure
+    _engine: BlockEngine
 
     def distances(self) -> pd.DataFrame:
         """Each block's squared Mahalanobis distance from its location, to expose outliers.
@@ -31,10 +31,10 @@ class BlockFit(Fit):
             F variable for a t family; its `p_value`; and the block's `weight`. Distance and
             p-value are averaged over the censored cells.
         """
-        structure, nu = self._structure, self._values.get("nu")
+        engine, nu = self._engine, self._values.get("nu")
         rows = []
-        for history in structure.unseen(self._values).histories(np.arange(structure.n_blocks), 250):
-            cells = len(history.seen) - structure.family.skew
+        for history in engine.given_data(self._values).histories(np.arange(engine.n_blocks), 250):
+            cells = len(history.seen) - engine.family.skew
             each = (history.white[:cells] ** 2).sum(axis=0)
             if not cells:
                 rows.append((0, np.nan, np.nan))
@@ -50,7 +50,7 @@ class BlockFit(Fit):
 
 
 def latent_table(
-    laws: Iterable[Mixture], index: pd.Index, names: Sequence[str], alpha: float
+    laws: Iterable[NormalMixture], index: pd.Index, names: Sequence[str], alpha: float
 ) -> pd.DataFrame:
     """The mean, sd and interval of each block's hidden variables."""
     critical_value(alpha)
@@ -62,13 +62,13 @@ def latent_table(
 def variogram_table(fit: Fit, pairs: Pairs, bins: int, seed: Seed) -> pd.DataFrame:
     """The binned semivariances of the pairs in which neither response is missing."""
     require_count("bins", bins)
-    structure = fit._structure
-    assert isinstance(structure, BlockStructure)
-    present = ~structure.response.is_missing[:, 0]
+    engine = fit._engine
+    assert isinstance(engine, BlockEngine)
+    present = ~engine.response.is_missing[:, 0]
     pairs = pairs.only(present[pairs.left] & present[pairs.right])
     if not len(pairs.left):
         raise InputError("There are no pairs of values within reach to make a variogram of.")
-    amounts = semivariances(structure, fit._values, pairs, generator(seed))
+    amounts = semivariances(engine, fit._values, pairs, generator(seed))
     counts, *means = bin_means(pairs.distance, bins, *amounts)
     table = dict(zip(("distance", "semivariance", "model"), means, strict=True))
     return pd.DataFrame(table | {"pairs": counts})

@@ -1,36 +1,17 @@
-"""A fitted model: its estimates, and what it says about the data."""
+"""The public fit: its results, and the plots and the report that show them."""
 
-from __future__ import annotations
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import warnings
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
-
-import numpy as np
-import pandas as pd
-
-from censura.errors import ConvergenceWarning, InputError
-from censura.kernels.threads import serial_blas
-from censura.likelihood.driver import Outcome, require_count
-from censura.likelihood.resampling import Bootstrap, bootstrap, seeds
-from censura.likelihood.runner import Runner
-from censura.models import imputation, storage
-from censura.models.bound import Prediction
-from censura.models.presentation import FitPresentation
-from censura.models.tables import (
-    Seed,
-    Threshold,
-    generator,
-    prediction_table,
-    statistics_table,
-    to_original,
-)
+from censura.errors import InputError
+from censura.results.fit import FitResults
 
 if TYPE_CHECKING:
-    from censura.models.base import Model
+    from matplotlib.figure import Figure
 
 
-class Fit(FitPresentation):
+class Fit(FitResults):
     """The result of `Model.fit`. Each model adds `predict` and methods of its own. It pickles.
 
     Attributes
@@ -38,118 +19,46 @@ class Fit(FitPresentation):
     model : Model
     """
 
-    _whitened_by_default: ClassVar[bool] = True
-
-    def __init__(
-        self, model: Model, outcome: Outcome, method: str, cov_type: str, seed: int
+    def report(
+        self, path: str | os.PathLike[str], idata: Any = None, *, force: bool = False
     ) -> None:
-        super().__init__(model._structure, outcome, method, cov_type, seed)
-        self.model = model
+        """Write a self-contained HTML report, with the posterior if `idata` is given.
 
-    def _predict(
-        self, task: Prediction, alpha: float, threshold: Threshold, original_scale: bool
-    ) -> pd.DataFrame:
-        with serial_blas():
-            law = task.law(self._values, 1000)
-            return prediction_table(
-                law, task.index, task.responses, alpha, threshold, original_scale
-            )
+        An existing file is replaced only with `force`.
+        """
+        from censura.report.files import write_all
+        from censura.report.page import fit_page
 
-    def impute(
-        self, draws: int | None = None, *, seed: Seed = 0, original_scale: bool = False
-    ) -> pd.DataFrame:
-        """Fill in the censored and missing cells, given all the data.
+        target = Path(path)
+        if target.exists() and not force:
+            raise InputError(f"{target} exists. Give force=True to replace it, or another path.")
+        page = fit_page(self, idata)
+        write_all(target.parent, {target.name: lambda file: file.write_text(page, "utf-8")}, force)
+
+    def plot(self, kind: str = "overview", *, ax: Any = None, **options: Any) -> "Figure":
+        """Draw a plot, and return its figure. Censored cells are drawn as open marks.
 
         Parameters
         ----------
-        draws : int, optional
-            The number of completed tables to draw, for multiple imputation. Each uses its own
-            draw of the parameters from their approximate sampling law.
-        original_scale : bool
-            Undo `log`, `log10` and `sqrt`. Means and sds are then averages over draws.
-
-        Returns
-        -------
-        DataFrame
-            Without `draws`, each cell's conditional `mean` and `sd`; an observed cell keeps its
-            value. With `draws`, one column a response, indexed by draw and row.
+        kind : str
+            - ``"overview"``, which joins ``"qq"``, ``"residuals"``, ``"imputed"``,
+              ``"predictive"`` (all with `response=`) and ``"weights"``;
+            - ``"convergence"``, ``"profile"`` and ``"posterior"`` (all with `params=`);
+            - for `Mixed`, ``"trajectories"`` (`subjects=`) and ``"variogram"``;
+            - for `Autoregressive`, ``"series"`` (`forecast=`) and ``"acf"``;
+            - for `Spatial`, ``"variogram"`` and ``"map"`` (`grid=`, `threshold=`).
+        ax : Axes or array of Axes, optional
+            Where to draw: one for each panel.
+        **options
+            As above. ``"posterior"`` needs `idata=`, the result of `sample`; ``"predictive"``,
+            ``"series"`` and ``"map"`` take it too.
         """
-        rng, responses, index = generator(seed), self.model._responses, self.model.data.index
-        with serial_blas():
-            if draws is None:
-                if original_scale and any(transform.name for transform in responses.transforms):
-                    mean, sd = imputation.original_moments(
-                        self._structure, self._values, responses, rng
-                    )
-                else:
-                    mean, sd = self._structure.conditional_moments(self._values)
-                return statistics_table({"mean": mean, "sd": sd}, index, responses.names)
-            require_count("draws", draws)
-            cells = imputation.multiple(self._structure, self._summit, draws, rng)
-        tables = map(self.model._by_row, to_original(cells, responses) if original_scale else cells)
-        return pd.concat(dict(enumerate(tables)), names=["draw"])
+        from censura.report.plots.catalogue import draw
 
-    def residuals(self, kind: str | None = None, *, seed: Seed = 0) -> pd.DataFrame:
-        """Randomised quantile residuals: standard normal under the model, NaN where missing.
+        return draw(self, kind, ax, options)  # type: ignore[no-any-return]
 
-        Parameters
-        ----------
-        kind : {"marginal", "whitened"}, optional
-            Marginal residuals judge each cell alone, and are the default for `Regression` and
-            `MeasurementError`. Whitened ones judge it given the earlier cells of its block, so
-            they are independent too.
-        """
-        if kind not in (None, "marginal", "whitened"):
-            raise InputError(f"kind={kind!r} is unknown. Choose 'marginal' or 'whitened'.")
-        whitened = self._whitened_by_default if kind is None else kind == "whitened"
-        with serial_blas():
-            scores = self._structure.residuals(self._values, whitened, generator(seed))
-        return self.model._by_row(scores)
+    def __repr__(self) -> str:
+        return repr(self.summary())
 
-    @property
-    def fittedvalues(self) -> pd.DataFrame:
-        """The mean of each response cell, given its predictors alone."""
-        return self.model._by_row(self._structure.fitted(self._values))
-
-    @cached_property
-    def weights(self) -> pd.Series:
-        """E[u | data] for each block. A t family gives an outlier a weight well below one."""
-        weights = self._structure.weights(self._values)
-        return pd.Series(np.asarray(weights), self.model._block_index(), name="weight")
-
-    def bootstrap(
-        self,
-        replicates: int = 200,
-        *,
-        kind: str = "parametric",
-        seed: Seed = 0,
-        n_jobs: int | None = None,
-        client: Any = None,
-        progress: bool | None = None,
-    ) -> Bootstrap:
-        """Refit the model to many tables like its own.
-
-        Parameters
-        ----------
-        replicates : int
-        kind : {"parametric", "block"}
-            Draw responses from the fit and censor them as the real ones were; or resample whole
-            rows or subjects, which a series and a field do not have.
-        seed : int or Generator
-        n_jobs, client
-            As for `fit_many`.
-        """
-        streams, runner = seeds(generator(seed), replicates), Runner(n_jobs, client, progress)
-        result = bootstrap(self._structure, self._values, kind, streams, runner)
-        if len(result.failures):
-            text = f"{len(result.failures)} of {replicates} replicates failed, and are left out."
-            warnings.warn(f"{text} See .failures for why.", ConvergenceWarning, stacklevel=2)
-        return result
-
-    def __getstate__(self) -> dict[str, Any]:
-        return storage.stamped({"model": self.model, **self._record()})
-
-    def __setstate__(self, stored: dict[str, Any]) -> None:
-        record = storage.current(stored)
-        self.model = record.pop("model")
-        self._restore(self.model._structure, record)
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()

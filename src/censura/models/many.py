@@ -14,13 +14,13 @@ from censura.data.columns import column, require_frame
 from censura.data.syntax import parse_terms, split_formula, split_terms
 from censura.errors import CensuraWarning, InputError
 from censura.likelihood.driver import Settings
-from censura.likelihood.resampling import seeds
-from censura.likelihood.result import critical_value
 from censura.likelihood.runner import Failure, Runner
 from censura.models.base import Model
 from censura.models.regression import Regression
-from censura.models.tables import Seed, generator
-from censura.structure.families import Family
+from censura.parts.families import Family
+from censura.results.estimation import critical_value
+from censura.results.resampling import seeds
+from censura.results.tables import Seed, generator
 
 _ESTIMATES = ["parameter", "estimate", "se", "lower", "upper"]
 _COLUMNS = ["formula", *_ESTIMATES, "n", "censored", "loglik", "aic", "bic", "converged"]
@@ -39,7 +39,7 @@ def _fit_group(
     notes = [each.message for each in caught if isinstance(each.message, CensuraWarning)]
     shared: dict[str, Any] = {
         "n": fit.nobs,
-        "censored": int(model._structure.response.is_censored.sum()),
+        "censored": int(model._engine.response.is_censored.sum()),
     }
     shared |= {name: getattr(fit, name) for name in ("loglik", "aic", "bic", "converged")}
     shared |= {"warnings": " ".join(map(str, notes + fit._concerns())), "error": ""}

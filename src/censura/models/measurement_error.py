@@ -12,17 +12,17 @@ from censura.data.censored import Censored
 from censura.data.columns import require_frame
 from censura.data.formula import Responses, check_information, read_responses, split_formula
 from censura.data.syntax import parse_terms
+from censura.engines.blocks.latent import latent_mixtures
+from censura.engines.blocks.measurement_error import MeasurementStructure
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
 from censura.likelihood.information import invert
 from censura.likelihood.objective import jacobian
 from censura.models.base import Model
 from censura.models.block_fit import BlockFit, latent_table
-from censura.models.bound import Prediction
-from censura.models.tables import Seed, Threshold
-from censura.structure.families import Family, selection_mean, variance_inflation
-from censura.structure.latent import latent_mixtures
-from censura.structure.measurement_error import MeasurementStructure
+from censura.parts.families import Family, selection_mean, variance_inflation
+from censura.results.bound import Prediction
+from censura.results.tables import Seed, Threshold
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,7 +32,7 @@ class MeasurementErrorFit(BlockFit):
     """A fitted `MeasurementError` model."""
 
     model: "MeasurementError"
-    _structure: MeasurementStructure
+    _engine: MeasurementStructure
     _whitened_by_default = False
 
     def predict(
@@ -68,7 +68,7 @@ class MeasurementErrorFit(BlockFit):
             `mean`, `variance`, `sd`, `lower` and `upper`.
         """
         frame = self.model._rows(data)
-        units = self._structure if data is None else self.model._units(frame)
+        units = self._engine if data is None else self.model._units(frame)
         laws = latent_mixtures(units, self._values, units.latent(self._values))
         table = latent_table(laws, frame.index, ["x"], alpha)
         table.insert(1, "variance", table["sd"] ** 2)
@@ -86,13 +86,13 @@ class MeasurementErrorFit(BlockFit):
             if "Delta" in values:
                 inflation = variance_inflation(values.get("nu", np.inf))
                 spread = spread - (selection_mean(values) * values["Delta"][0]) ** 2 / inflation
-            signal = self._structure.slopes(values) ** 2 * spread
+            signal = self._engine.slopes(values) ** 2 * spread
             return signal / (signal + values["omega2"])  # type: ignore[no-any-return]
 
-        free, information, _ = self._summit
+        free, information, _ = self._optimum
         slopes = jacobian(shares, free, 1e-6)
         se = np.sqrt(np.diag(slopes @ invert(information)[0] @ slopes.T))
-        index = pd.Index(self._structure.names, name="instrument")
+        index = pd.Index(self._engine.names, name="instrument")
         return pd.DataFrame(
             {
                 "reliability": shares(free),
@@ -110,7 +110,7 @@ class MeasurementErrorFit(BlockFit):
             `statistic`, `df` and `p_value`, for each instrument and for all at once, under no
             additive bias (alpha = 0), no proportional bias (beta = 1), and neither.
         """
-        names, places = self._structure.names[1:], self._space.places
+        names, places = self._engine.names[1:], self._space.places
         everything = np.arange(self.n_params)
         alpha, beta = everything[places["alpha"]], everything[places["beta"]]
         gap, covariance = (
@@ -153,7 +153,7 @@ class MeasurementError(Model):
 
     _fit_class = MeasurementErrorFit
     _response_dim = "instrument"
-    _structure: MeasurementStructure
+    _engine: MeasurementStructure
 
     def __init__(
         self,
@@ -178,13 +178,13 @@ class MeasurementError(Model):
         responses = read_responses(self._terms, frame)
         check_information(responses)
         _check_known(responses, error_variance, variance_ratio)
-        structure = MeasurementStructure(responses.values, law, responses.names, **known)
+        engine = MeasurementStructure(responses.values, law, responses.names, **known)
         options = known | {"family": family, "nu": nu, "nu_min": nu_min}
-        super().__init__(formula, frame, options, responses, structure, ())
+        super().__init__(formula, frame, options, responses, engine, ())
 
     def sample_true_values(self, idata: Any, *, seed: Seed = 0) -> "xr.DataArray":
         """Draw each unit's true value, which `sample` integrates out: (chain, draw, row)."""
-        drawn = self._latent_draws(idata, self._structure.latent, {"value": ["x"]}, seed)
+        drawn = self._latent_draws(idata, self._engine.latent, {"value": ["x"]}, seed)
         return drawn.squeeze("value", drop=True)
 
     def _prediction(self, data: Any) -> Prediction:
@@ -193,11 +193,11 @@ class MeasurementError(Model):
         return Prediction(frame.index, others, self._units(frame, reference_only=True).predictive)
 
     def _units(self, frame: pd.DataFrame, reference_only: bool = False) -> MeasurementStructure:
-        """The structure of other units."""
+        """The engine of other units."""
         read = read_responses(self._reference if reference_only else self._terms, frame).values
         unread = [(0, 0), (0, len(self.responses) - read.shape[1])]
         bounds = (np.pad(end, unread, constant_values=np.nan) for end in (read.lower, read.upper))
-        return replace(self._structure, response=Censored(*bounds))
+        return replace(self._engine, response=Censored(*bounds))
 
 
 def _check_known(responses: Responses, variance: Any, ratio: Any) -> None:

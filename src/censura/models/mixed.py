@@ -8,23 +8,23 @@ import pandas as pd
 
 from censura.data.columns import listing, require_frame
 from censura.data.design import build_design
+from censura.engines.blocks.latent import latent_mixtures
+from censura.engines.blocks.layout import offsets, pairs
+from censura.engines.blocks.mixed import MixedStructure
+from censura.engines.blocks.prediction import Visits, predictive
+from censura.engines.blocks.variogram import Pairs
 from censura.errors import InputError
 from censura.kernels.arrays import Floats, Integers
 from censura.likelihood.objective import jacobian
-from censura.models import visits
 from censura.models.base import Model
 from censura.models.block_fit import BlockFit, latent_table, variogram_table
-from censura.models.bound import Prediction
-from censura.models.clock import Clock
-from censura.models.inputs import read_formula
-from censura.models.tables import Seed, Threshold
-from censura.structure import tape
-from censura.structure.families import Family
-from censura.structure.latent import latent_mixtures
-from censura.structure.layout import offsets, pairs
-from censura.structure.mixed import MixedStructure
-from censura.structure.mixed_prediction import Visits, predictive
-from censura.structure.variogram import Pairs
+from censura.models.inputs import visits
+from censura.models.inputs.clock import Clock
+from censura.models.inputs.formula import read_formula
+from censura.parts import tape
+from censura.parts.families import Family
+from censura.results.bound import Prediction
+from censura.results.tables import Seed, Threshold
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,7 +34,7 @@ class MixedFit(BlockFit):
     """A fitted `Mixed` model."""
 
     model: "Mixed"
-    _structure: MixedStructure
+    _engine: MixedStructure
     _plots = ("trajectories", "variogram")
 
     def predict(
@@ -71,10 +71,10 @@ class MixedFit(BlockFit):
 
         Several effects make a second level of columns.
         """
-        structure = self._structure
+        engine = self._engine
         self.model._require_effects()
-        laws = latent_mixtures(structure, self._values, structure.latent(self._values))
-        return latent_table(laws, self.model._block_index(), structure.effect_names, alpha)
+        laws = latent_mixtures(engine, self._values, engine.latent(self._values))
+        return latent_table(laws, self.model._block_index(), engine.effect_names, alpha)
 
     def variogram(self, bins: int = 12, *, seed: Seed = 0) -> pd.DataFrame:
         """The variogram of the residuals from the fixed effects, within subjects.
@@ -85,11 +85,11 @@ class MixedFit(BlockFit):
             For each bin: the mean `distance` in time, the `semivariance` averaged over the
             censored cells, the `model`'s own, and the number of `pairs`.
         """
-        structure = self._structure
-        sizes, rows = structure.groups.sizes, structure.rows_of(np.arange(structure.n_blocks))
+        engine = self._engine
+        sizes, rows = engine.groups.sizes, engine.rows_of(np.arange(engine.n_blocks))
         block, later, earlier = pairs(sizes)
         left, right = (rows[(offsets(sizes)[block] + k)[later > earlier]] for k in (later, earlier))
-        lags = structure.time[left] - structure.time[right]
+        lags = engine.time[left] - engine.time[right]
         return variogram_table(self, Pairs(left, right, lags), bins, seed)
 
 
@@ -124,7 +124,7 @@ class Mixed(Model):
 
     _fit_class = MixedFit
     _block_dim = "subject"
-    _structure: MixedStructure
+    _engine: MixedStructure
 
     def __init__(
         self,
@@ -160,7 +160,7 @@ class Mixed(Model):
             self._origins = pd.Series(self._clock.read(frame)).groupby(subject).min().to_numpy()
         times = self._times(frame, subject, correlation, 0)
         errors = visits.error_structure(correlation, order, frame, subject, self._subjects, times)
-        structure = MixedStructure(
+        engine = MixedStructure(
             responses.values,
             law,
             design=self._design.matrix,
@@ -172,24 +172,24 @@ class Mixed(Model):
             time=times,
             errors=errors,
         )
-        _refuse_unidentified(structure, options)
+        _refuse_unidentified(engine, options)
         columns = (*self._design.columns, *self._random.columns, groups, time)
-        super().__init__(formula, frame, options, responses, structure, columns)
+        super().__init__(formula, frame, options, responses, engine, columns)
 
     def sample_random_effects(self, idata: Any, *, seed: Seed = 0) -> "xr.DataArray":
         """Draw the effects, which `sample` integrates out: (chain, draw, subject, effect)."""
         self._require_effects()
-        names = {"effect": list(self._structure.effect_names)}
-        return self._latent_draws(idata, self._structure.latent, names, seed)
+        names = {"effect": list(self._engine.effect_names)}
+        return self._latent_draws(idata, self._engine.latent, names, seed)
 
     def _require_effects(self) -> None:
-        if not self._structure.effect_names:
+        if not self._engine.effect_names:
             raise InputError("This model has no random effects. Give random=, as in random='1'.")
 
     def _prediction(self, data: Any, population: bool = False) -> Prediction:
         frame = self._rows(data)
         rows = self._visits(None if data is None else frame, population)
-        return Prediction(frame.index, self._responses, partial(predictive, self._structure, rows))
+        return Prediction(frame.index, self._responses, partial(predictive, self._engine, rows))
 
     def _times(self, frame: pd.DataFrame, subject: Integers, correlation: Any, done: Any) -> Floats:
         """Without a time column, each subject's rows follow the `done` visits that it has had."""
@@ -204,7 +204,7 @@ class Mixed(Model):
 
     def _visits(self, frame: pd.DataFrame | None, population: bool = False) -> Visits:
         """The rows of `frame`, or else the fitted rows, ready to be predicted."""
-        fitted = self._structure
+        fitted = self._engine
         if frame is None:
             rows = Visits(fitted.design, fitted.effects, fitted.subject, None)
             return rows._replace(subject=np.full(len(rows.design), -1)) if population else rows
@@ -243,21 +243,21 @@ def _random_formula(random: Any) -> str:
     return random.strip().removeprefix("~")
 
 
-def _refuse_unidentified(structure: MixedStructure, options: dict[str, Any]) -> None:
+def _refuse_unidentified(engine: MixedStructure, options: dict[str, Any]) -> None:
     """Refuse variance parameters of which some combination leaves every scale matrix unchanged."""
-    space = structure.parameters
+    space = engine.parameters
     moving = np.concatenate(
         [np.arange(space.size)[space.places.get(name, slice(0))] for name in ("sigma2", "D", "phi")]
     )
     # Any point will do that is not special, and keeps a correlation alive over long lags.
     point = 0.6 + 0.2 * np.cos(np.arange(space.size))
     if options["correlation"] == "ar":
-        point[space.places["phi"].start] = 1.5 + 0.5 * np.log1p(np.median(structure.arrays["lags"]))
+        point[space.places["phi"].start] = 1.5 + 0.5 * np.log1p(np.median(engine.arrays["lags"]))
 
     def scales(part: Floats) -> Floats:
         free = point.copy()
         free[moving] = part
-        return structure.scale(space.constrain(free), structure.arrays, tape)  # type: ignore[no-any-return]
+        return engine.scale(space.constrain(free), engine.arrays, tape)  # type: ignore[no-any-return]
 
     slopes = jacobian(scales, point[moving], 1e-4)
     roots = np.linalg.svd(slopes / (np.linalg.norm(slopes, axis=0) + 1e-300), compute_uv=False)
@@ -271,6 +271,6 @@ def _refuse_unidentified(structure: MixedStructure, options: dict[str, Any]) -> 
         )
     raise InputError(
         f"random={options['random']!r} with correlation={options['correlation']!r} cannot be "
-        f"identified from these visits (at most {structure.groups.sizes.max()} a subject): "
+        f"identified from these visits (at most {engine.groups.sizes.max()} a subject): "
         "different variances give the same distribution. Drop a random effect or the correlation."
     )

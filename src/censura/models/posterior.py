@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from censura.engines.protocol import SEARCH_TOLERANCE
 from censura.kernels.threads import serial_blas
 from censura.likelihood.driver import require_count
 from censura.likelihood.monitor import Monitor, is_watched
 from censura.likelihood.search import search
-from censura.models.posterior_tools import PosteriorTools
-from censura.models.tables import Seed, generator
-from censura.structure.parameters import Values
-from censura.structure.protocol import SEARCH_TOLERANCE
+from censura.parts.parameters import Values
+from censura.results.posterior import PosteriorTools
+from censura.results.tables import Seed, generator
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -33,16 +33,14 @@ class PosteriorMethods(PosteriorTools):
     def _centre(self) -> Values:
         """A rough maximum of the likelihood, where the chains start."""
         with serial_blas(), np.errstate(all="ignore"):
-            best = search(self._structure, "auto", Monitor())[0]
-        return self._structure.parameters.constrain(best.free)
+            best = search(self._engine, "auto", Monitor())[0]
+        return self._engine.parameters.constrain(best.free)
 
     def priors(self) -> pd.Series:
         """Each parameter's default prior, in words. They are weak, and scaled to the data."""
         from censura.bayes.graph import prior_model
 
-        return pd.Series(
-            prior_model(self._structure.parameters, None, self._centre)[2], name="prior"
-        )
+        return pd.Series(prior_model(self._engine.parameters, None, self._centre)[2], name="prior")
 
     def to_pymc(self, priors: Mapping[str, Any] | None = None, *, latent: str = "auto") -> pm.Model:
         """The model as a plain `pymc.Model`, to extend or to sample by any means.
@@ -52,7 +50,7 @@ class PosteriorMethods(PosteriorTools):
         """
         from censura.bayes.graph import build
 
-        return build(self._structure, self._centre, priors, latent, SEARCH_TOLERANCE).model
+        return build(self._engine, self._centre, priors, latent, SEARCH_TOLERANCE).model
 
     def sample(
         self,
@@ -103,25 +101,25 @@ class PosteriorMethods(PosteriorTools):
         for name, count in sizes.items():
             require_count(name, count)
         check_options(options)
-        rng, structure = generator(options.pop("random_seed", seed)), self._structure
+        rng, engine = generator(options.pop("random_seed", seed)), self._engine
         with serial_blas():
-            graph = piloted_graph(structure, self._centre, priors, latent, rng)
+            graph = piloted_graph(engine, self._centre, priors, latent, rng)
         listing = "\n".join(f"{name}: {words}" for name, words in graph.priors.items())
         if options.setdefault("progressbar", is_watched() if progress is None else progress):
             print("Priors\n  " + listing.replace("\n", "\n  "), file=sys.stderr)
         with serial_blas():
             groups = run_nuts(graph, sizes, int(rng.integers(1 << 31)), options)
-            sampled = Draws(structure.parameters, groups["posterior"])
+            sampled = Draws(engine.parameters, groups["posterior"])
             groups["posterior"].attrs |= {
                 "formula": self.formula,
                 "priors": listing,
                 "latent": "augmented" if graph.frozen is None else "marginal",
-                **diagnostics.integration_errors(structure, graph.frozen, sampled),
+                **diagnostics.integration_errors(engine, graph.frozen, sampled),
             }
         idata = compatibility.inference_data(groups | {"observed_data": self._observed()})
         if log_likelihood is None:
             log_likelihood = len(sampled) * len(self._loo_index()) <= _MOST_POINTWISE_TERMS
-        for concern in diagnostics.concerns(structure.parameters, idata):
+        for concern in diagnostics.concerns(engine.parameters, idata):
             warnings.warn(concern, stacklevel=2)
         return self.add_log_likelihood(idata, seed=rng) if log_likelihood else idata
 
@@ -138,7 +136,7 @@ class PosteriorMethods(PosteriorTools):
         from censura.bayes.graph import prior_model
 
         require_count("draws", draws)
-        space, rng = self._structure.parameters, generator(seed)
+        space, rng = self._engine.parameters, generator(seed)
         model, _, words = prior_model(space, priors, self._centre)
         prior = compatibility.prior_draws(model, draws, int(rng.integers(1 << 31)))[list(words)]
         groups = {"prior": prior, "prior_predictive": self._replicates(Draws(space, prior), rng)}

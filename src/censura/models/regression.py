@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from censura.engines.blocks.regression import RegressionStructure
 from censura.errors import InputError
 from censura.models.base import Model
 from censura.models.block_fit import BlockFit
-from censura.models.bound import Prediction
-from censura.models.inputs import read_formula
-from censura.models.tables import Threshold
-from censura.structure.families import Family, selection_mean
-from censura.structure.regression import RegressionStructure
+from censura.models.inputs.formula import read_formula
+from censura.parts.families import Family, selection_mean
+from censura.results.bound import Prediction
+from censura.results.tables import Threshold
 
 if TYPE_CHECKING:
     from censura.distributions import Distribution
@@ -22,7 +22,7 @@ class RegressionFit(BlockFit):
     """A fitted `Regression`."""
 
     model: "Regression"
-    _structure: RegressionStructure
+    _engine: RegressionStructure
     _whitened_by_default = False
 
     def predict(
@@ -97,7 +97,7 @@ class Regression(Model):
     """
 
     _fit_class = RegressionFit
-    _structure: RegressionStructure
+    _engine: RegressionStructure
 
     def __init__(
         self,
@@ -116,15 +116,15 @@ class Regression(Model):
                 f"{len(frame)} rows cannot determine {len(terms)} coefficients and the scale of "
                 f"{len(responses.names)} responses. Add rows, or drop terms or responses."
             )
-        structure = RegressionStructure(
+        engine = RegressionStructure(
             responses.values, errors, self._design.matrix, terms, responses.names
         )
         options = {"family": family, "nu": nu, "nu_min": nu_min}
-        super().__init__(formula, frame, options, responses, structure, self._design.columns)
+        super().__init__(formula, frame, options, responses, engine, self._design.columns)
 
     def _prediction(self, data: Any) -> Prediction:
         frame = self._rows(data)
         design = self._design.matrix if data is None else self._design.transform(frame)
         return Prediction(
-            frame.index, self._responses, lambda at, _: self._structure.predictive(at, design)
+            frame.index, self._responses, lambda at, _: self._engine.predictive(at, design)
         )

@@ -11,18 +11,18 @@ import pandas as pd
 
 from censura.data.censored import Censored
 from censura.data.columns import numeric_column, require_frame, row_name
+from censura.engines.blocks.field import DenseField
+from censura.engines.blocks.leave_one_out import leave_one_out
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
 from censura.models.base import Model
 from censura.models.block_fit import variogram_table
-from censura.models.bound import Prediction
 from censura.models.fit import Fit
-from censura.models.inputs import read_formula
-from censura.models.tables import Seed, Threshold
-from censura.structure.families import Family
-from censura.structure.leave_one_out import leave_one_out
-from censura.structure.spatial import SpatialStructure
-from censura.structure.spatial_correlations import SpatialCorrelation
+from censura.models.inputs.formula import read_formula
+from censura.parts.families import Family
+from censura.parts.spatial_correlations import SpatialCorrelation
+from censura.results.bound import Prediction
+from censura.results.tables import Seed, Threshold
 
 MOST_SITES = 10_000
 _BYTES_PER_PAIR = 100
@@ -32,7 +32,7 @@ class SpatialFit(Fit):
     """A fitted `Spatial` model."""
 
     model: "Spatial"
-    _structure: SpatialStructure
+    _engine: DenseField
     _plots = ("variogram", "map")
 
     def predict(
@@ -67,9 +67,9 @@ class SpatialFit(Fit):
             observed value and its log-probability of a censored one; and for observed sites the
             `error` and the standardised error `z`. Rows with a missing response are NaN.
         """
-        structure, values = self._structure, self._values
-        history, cells = structure.history(values, 4000), structure.response[:, 0]
-        columns = leave_one_out(history, structure.fitted(values)[:, 0], cells)
+        engine, values = self._engine, self._values
+        history, cells = engine.history(values, 4000), engine.response[:, 0]
+        columns = leave_one_out(history, engine.fitted(values)[:, 0], cells)
         weak = history.seen[columns.pop("effective") < 50]
         table = pd.DataFrame(columns, history.seen).reindex(range(len(cells)))
         for row in weak:
@@ -80,7 +80,7 @@ class SpatialFit(Fit):
 
     def _without(self, row: int) -> tuple[float, float, float]:
         """Predict one site afresh, where reweighting leaves too few points."""
-        full, values, here = self._structure, self._values, slice(row, row + 1)
+        full, values, here = self._engine, self._values, slice(row, row + 1)
         lower, upper = full.response.lower.copy(), full.response.upper.copy()
         lower[row] = upper[row] = np.nan
         rest = replace(full, response=Censored(lower, upper))
@@ -98,7 +98,7 @@ class SpatialFit(Fit):
             For each bin: the mean `distance`, the `semivariance` averaged over the censored
             sites, the `model`'s own, and the number of `pairs` (among at most 1,500 sites).
         """
-        return variogram_table(self, self._structure.pairs(reach), bins, seed)
+        return variogram_table(self, self._engine.pairs(reach), bins, seed)
 
 
 class Spatial(Model):
@@ -123,7 +123,7 @@ class Spatial(Model):
     """
 
     _fit_class = SpatialFit
-    _structure: SpatialStructure
+    _engine: DenseField
 
     def __init__(
         self,
@@ -160,21 +160,17 @@ class Spatial(Model):
         sites = self._sites(frame)
         _check_sites(frame, sites, nugget)
         design = self._design
-        structure = SpatialStructure(
+        engine = DenseField(
             responses.values, law, design.matrix, design.names, sites, function, nugget
         )
         options = {"coords": self._coords, "correlation": correlation, "kappa": kappa}
         columns = (*design.columns, *self._coords)
-        super().__init__(
-            formula, frame, options | {"nugget": nugget}, responses, structure, columns
-        )
+        super().__init__(formula, frame, options | {"nugget": nugget}, responses, engine, columns)
 
     def _prediction(self, data: Any, nugget: bool = True) -> Prediction:
         frame = self._rows(data)
         targets = self._design.transform(frame), self._sites(frame), bool(nugget)
-        return Prediction(
-            frame.index, self._responses, partial(self._structure.predictive, *targets)
-        )
+        return Prediction(frame.index, self._responses, partial(self._engine.predictive, *targets))
 
     def _sites(self, frame: pd.DataFrame) -> Floats:
         return np.column_stack([numeric_column(frame, name, "coordinate") for name in self._coords])

@@ -6,18 +6,19 @@ import base64
 import io
 from collections.abc import Sequence
 from importlib import resources
+from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
 import pandas as pd
 
-from censura import __version__
-from censura.report.comparison import side_by_side
-from censura.report.summary import table_html
+from censura.report.plots.catalogue import draw
+from censura.results.comparison import side_by_side
+from censura.results.summary import table_html
 from censura.summaries.description import summarize
 
 if TYPE_CHECKING:
-    from censura.models.fit import Fit
+    from censura.results.fit import FitResults
 
 _MOST_ROWS = 2000
 _DATA = (
@@ -56,24 +57,24 @@ def _render(
     source = resources.files("censura.report").joinpath("page.html").read_text("utf-8")
     template = jinja2.Environment(autoescape=True).from_string(source)
     return template.render(
-        title=title, facts=facts, warnings=warnings, sections=sections, version=__version__
+        title=title, facts=facts, warnings=warnings, sections=sections, version=version("censura")
     )
 
 
-def _plot(fit: Fit, kind: str, **options: Any) -> _Section:
+def _plot(fit: FitResults, kind: str, **options: Any) -> _Section:
     from matplotlib import pyplot as plt
 
-    figure, image = fit.plot(kind, **options), io.BytesIO()
+    figure, image = draw(fit, kind, None, options), io.BytesIO()
     figure.savefig(image, format="png", dpi=120)
     plt.close(figure)
     return _Section(*_PLOTS[kind], image=base64.b64encode(image.getvalue()).decode())
 
 
-def fit_page(fit: Fit, idata: Any = None, notes: Sequence[str] = ()) -> str:
+def fit_page(fit: FitResults, idata: Any = None, notes: Sequence[str] = ()) -> str:
     """`notes` are warnings from before the fit, such as those about the data."""
     from censura.report.plots.spatial import can_map
 
-    summary, cells = fit.summary(), fit._structure.response
+    summary, cells = fit.summary(), fit._engine.response
     data = pd.DataFrame(
         [summarize(cells[:, k]) for k in range(cells.shape[1])], fit.model.responses
     )

@@ -14,12 +14,12 @@ from censura.report.plots import estimates, residuals, spatial, temporal
 from censura.report.plots.style import panels
 
 if TYPE_CHECKING:
-    from censura.models.fit import Fit
+    from censura.results.fit import FitResults
 
 _MOST_RESPONSES = 6
 
 
-def overview(fit: Fit, ax: Any = None, response: str | None = None) -> Axes:
+def overview(fit: FitResults, ax: Any = None, response: str | None = None) -> Axes:
     """A row of checks for each of the first few responses, and then those of the whole model."""
     names = fit.model.responses[:_MOST_RESPONSES] if response is None else [response]
     each = (residuals.qq, residuals.residuals, residuals.imputed)
@@ -56,7 +56,7 @@ _OWN: dict[str, Callable[..., Axes]] = {
 }
 
 
-def draw(fit: Fit, kind: str, ax: Any, options: dict[str, Any]) -> Any:
+def draw(fit: FitResults, kind: str, ax: Any, options: dict[str, Any]) -> Any:
     """The figure that holds the named plot."""
     plots = _SHARED | {name: _OWN[name] for name in fit._plots}
     if kind not in plots:

@@ -10,18 +10,18 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from censura.errors import InputError
-from censura.likelihood.result import critical_value
 from censura.report.plots import style
 from censura.report.plots.style import finish, panels
+from censura.results.estimation import critical_value
 
 if TYPE_CHECKING:
-    from censura.models.fit import Fit
+    from censura.results.fit import FitResults
 
 Names = str | Sequence[str] | None
 _SMALL = 3.1, 2.2
 
 
-def _chosen(fit: Fit, params: Names, most: int) -> list[str]:
+def _chosen(fit: FitResults, params: Names, most: int) -> list[str]:
     """The entries that were named or, of many, the first few of each parameter."""
     if params is not None:
         names = [params] if isinstance(params, str) else params
@@ -30,7 +30,7 @@ def _chosen(fit: Fit, params: Names, most: int) -> list[str]:
     return list(fit.params.index[np.sort(np.argsort(ranks, kind="stable")[:most])])
 
 
-def convergence(fit: Fit, ax: Any = None, params: Names = None) -> Axes:
+def convergence(fit: FitResults, ax: Any = None, params: Names = None) -> Axes:
     """The estimates by iteration, after the log-likelihood if the method computes it."""
     names = ["loglik"] * bool(fit.history["loglik"].notna().any()) + _chosen(fit, params, 11)
     axes = panels(len(names), ax, size=_SMALL)
@@ -43,7 +43,7 @@ def convergence(fit: Fit, ax: Any = None, params: Names = None) -> Axes:
     return axes[0]
 
 
-def profile(fit: Fit, ax: Any = None, params: Names = None, alpha: float = 0.05) -> Axes:
+def profile(fit: FitResults, ax: Any = None, params: Names = None, alpha: float = 0.05) -> Axes:
     """Profile log-likelihoods, with the parabolas that the standard errors assume."""
     names = _chosen(fit, params, 6)
     axes, cut = panels(len(names), ax, size=_SMALL), -(critical_value(alpha) ** 2) / 2
@@ -63,7 +63,7 @@ def profile(fit: Fit, ax: Any = None, params: Names = None, alpha: float = 0.05)
 
 
 def posterior(
-    fit: Fit, ax: Any = None, idata: Any = None, params: Names = None, alpha: float = 0.05
+    fit: FitResults, ax: Any = None, idata: Any = None, params: Names = None, alpha: float = 0.05
 ) -> Axes:
     """Each estimate and its Wald interval, over its posterior density."""
     if idata is None:

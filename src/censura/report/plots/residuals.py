@@ -13,12 +13,12 @@ from censura.report.plots import style
 from censura.report.plots.style import draw_cells, finish, panels, response_position
 
 if TYPE_CHECKING:
-    from censura.models.fit import Fit
+    from censura.results.fit import FitResults
 
 _REPLICATES = 200
 
 
-def qq(fit: Fit, ax: Any = None, response: str | None = None) -> Axes:
+def qq(fit: FitResults, ax: Any = None, response: str | None = None) -> Axes:
     """Quantile residuals against the normal, in a pointwise 95% envelope."""
     (ax,), k = panels(1, ax), response_position(fit, response)
     scores = fit.residuals().iloc[:, k].to_numpy()
@@ -33,27 +33,27 @@ def qq(fit: Fit, ax: Any = None, response: str | None = None) -> Axes:
         expected[some], *band, color=style.GUIDE, alpha=0.18, linewidth=0, label="95% envelope"
     )
     ax.axline((0, 0), slope=1, color=style.GUIDE, linewidth=0.8)
-    draw_cells(ax, expected, scores[rows], fit._structure.response[rows, k])
+    draw_cells(ax, expected, scores[rows], fit._engine.response[rows, k])
     finish(ax, f"Residual Q-Q: {fit.model.responses[k]}", "normal quantile", "quantile residual")
     return ax
 
 
-def residuals(fit: Fit, ax: Any = None, response: str | None = None) -> Axes:
+def residuals(fit: FitResults, ax: Any = None, response: str | None = None) -> Axes:
     """Quantile residuals against fitted values or, if those are all the same, against the row."""
     (ax,), k = panels(1, ax), response_position(fit, response)
     x, label = fit.fittedvalues.iloc[:, k].to_numpy(), "fitted value"
     if not np.ptp(x):
         x, label = np.arange(len(x)), "row"
     ax.axhline(0, color=style.GUIDE, linewidth=0.8)
-    draw_cells(ax, x, fit.residuals().iloc[:, k], fit._structure.response[:, k])
+    draw_cells(ax, x, fit.residuals().iloc[:, k], fit._engine.response[:, k])
     finish(ax, f"Residuals: {fit.model.responses[k]}", label, "quantile residual", legend=False)
     return ax
 
 
-def imputed(fit: Fit, ax: Any = None, response: str | None = None) -> Axes:
+def imputed(fit: FitResults, ax: Any = None, response: str | None = None) -> Axes:
     """Each cell's conditional mean and sd, against the value or limit that was reported."""
     (ax,), k = panels(1, ax), response_position(fit, response)
-    cells, moments = fit._structure.response[:, k], fit.impute()
+    cells, moments = fit._engine.response[:, k], fit.impute()
     mean, sd = (moments[part].to_numpy().reshape(len(cells), -1)[:, k] for part in ("mean", "sd"))
     reported, bars = cells.filled(), cells.is_censored & np.isfinite(sd) & style.thinned(len(cells))
     ends = np.clip(mean + sd * np.array([[-1], [1]]), cells.lower, cells.upper)[:, bars]
@@ -72,7 +72,7 @@ def imputed(fit: Fit, ax: Any = None, response: str | None = None) -> Axes:
     return ax
 
 
-def weights(fit: Fit, ax: Any = None) -> Axes:
+def weights(fit: FitResults, ax: Any = None) -> Axes:
     """E[u | data], which is low for an outlier. A normal family shows tail areas instead."""
     (ax,), values = panels(1, ax), fit.weights
     title, label = "Weights", "weight"
@@ -92,24 +92,26 @@ def weights(fit: Fit, ax: Any = None) -> Axes:
     return ax
 
 
-def predictive(fit: Fit, ax: Any = None, response: str | None = None, idata: Any = None) -> Axes:
+def predictive(
+    fit: FitResults, ax: Any = None, response: str | None = None, idata: Any = None
+) -> Axes:
     """The data's distribution function, among those of tables simulated from the fit or `idata`.
 
     The simulated values are censored as the real ones were, so like is compared with like. The
     jump at a limit is the share of values censored there.
     """
     (ax,), k = panels(1, ax), response_position(fit, response)
-    structure, rng, sources = fit._structure, np.random.default_rng(0), [fit._values] * _REPLICATES
+    engine, rng, sources = fit._engine, np.random.default_rng(0), [fit._values] * _REPLICATES
     if idata is not None:
         draws = fit.model._draws(idata)
         sources = list(draws.values(draws.spread(_REPLICATES)))
-    cells, instrument = structure.response[:, k], Instrument.of(structure.response)
+    cells, instrument = engine.response[:, k], Instrument.of(engine.response)
     seen = np.sort(cells.filled()[~cells.is_missing])
     margin, limits = 0.05 * np.ptp(seen), np.unique(cells.filled()[cells.is_censored])[:200]
     grid = np.union1d(np.linspace(seen[0] - margin, seen[-1] + margin, 400), limits)
     curves = []
     for values in sources:
-        recorded = instrument.record(structure.simulate(values, rng)).filled()[~cells.is_missing, k]
+        recorded = instrument.record(engine.simulate(values, rng)).filled()[~cells.is_missing, k]
         curves.append(np.searchsorted(np.sort(recorded), grid, "right") / len(seen))
     low, middle, high = np.quantile(curves, [0.025, 0.5, 0.975], axis=0)
     ax.fill_between(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,10 @@ from censura.errors import InputError
 from censura.report.plots import style
 from censura.report.plots.style import finish, panels
 
-if TYPE_CHECKING:
-    from censura.models.mixed import MixedFit
-    from censura.models.spatial import SpatialFit
-
 _GRID_SIDE = 48
 
 
-def variogram(fit: MixedFit | SpatialFit, ax: Any = None, bins: int = 12) -> Axes:
+def variogram(fit: Any, ax: Any = None, bins: int = 12) -> Axes:
     """The residuals' variogram, averaged over the censored cells, against the model's."""
     (ax,), table = panels(1, ax), fit.variogram(bins)
     sizes = 8 + 40 * table["pairs"] / table["pairs"].max()
@@ -36,26 +32,26 @@ def can_map(fit: Any) -> bool:
     return len(model._coords) == 2 and set(model._design.columns) <= set(model._coords)
 
 
-def _grid(fit: SpatialFit) -> pd.DataFrame:
+def _grid(fit: Any) -> pd.DataFrame:
     if not can_map(fit):
         raise InputError(
             "The map needs grid=, a table of sites with the coordinates and predictors."
         )
-    sites = fit._structure.sites
+    sites = fit._engine.sites
     margin = 0.03 * np.ptp(sites, axis=0) + 1e-3 * np.ptp(sites, axis=0).max()
     sides = np.linspace(sites.min(axis=0) - margin, sites.max(axis=0) + margin, _GRID_SIDE)
     return pd.MultiIndex.from_product(list(sides.T), names=fit.model._coords).to_frame(index=False)
 
 
 def kriging(
-    fit: SpatialFit,
+    fit: Any,
     ax: Any = None,
     grid: Any = None,
     threshold: float | None = None,
     idata: Any = None,
 ) -> Axes:
     """Maps of the mean, the sd, and the chance of passing `threshold` (by default the median)."""
-    model, cells = fit.model, fit._structure.response[:, 0]
+    model, cells = fit.model, fit._engine.response[:, 0]
     if len(model._coords) != 2:
         raise InputError(f"A map needs two coordinates, and this model has {model._coords}.")
     grid = _grid(fit) if grid is None else grid
@@ -88,7 +84,7 @@ def kriging(
         ):
             edge = "white" if fill == "black" else "black"
             ax.scatter(
-                *fit._structure.sites[chosen].T,
+                *fit._engine.sites[chosen].T,
                 14,
                 fill,
                 marker=marker,

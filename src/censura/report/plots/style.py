@@ -13,7 +13,7 @@ from censura.data.columns import suggestion
 from censura.errors import InputError
 
 if TYPE_CHECKING:
-    from censura.models.fit import Fit
+    from censura.results.fit import FitResults
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 DETECTED, CENSORED, MODEL, GUIDE = "#0072b2", "#d55e00", "#009e73", "#666666"
@@ -51,7 +51,7 @@ def finish(ax: Axes, title: str, x: str, y: str, legend: bool = True) -> None:
         ax.legend(fontsize=7, framealpha=0.7, edgecolor="none", handletextpad=0.4)
 
 
-def response_position(fit: Fit, response: str | None) -> int:
+def response_position(fit: FitResults, response: str | None) -> int:
     names = fit.model.responses
     if response is not None and response not in names:
         raise InputError(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,6 @@ from matplotlib.ticker import MaxNLocator
 from censura.errors import InputError
 from censura.report.plots import style
 from censura.report.plots.style import draw_cells, finish, panels
-
-if TYPE_CHECKING:
-    from censura.models.autoregressive import AutoregressiveFit
-    from censura.models.mixed import MixedFit
 
 
 def _band(ax: Axes, x: Any, table: pd.DataFrame, label: str) -> None:
@@ -30,9 +26,9 @@ def _tidy_dates(ax: Axes, x: np.ndarray) -> None:
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
 
 
-def trajectories(fit: MixedFit, ax: Any = None, subjects: Sequence[Any] | None = None) -> Axes:
+def trajectories(fit: Any, ax: Any = None, subjects: Sequence[Any] | None = None) -> Axes:
     """Some subjects' data, their own predictions with 95% bands, and the population's mean."""
-    model, structure, labels = fit.model, fit._structure, fit.model._block_index()
+    model, engine, labels = fit.model, fit._engine, fit.model._block_index()
     blocks = np.unique(np.linspace(0, len(labels) - 1, 9).round().astype(int))
     if subjects is not None:
         blocks = labels.get_indexer(list(subjects))
@@ -41,15 +37,15 @@ def trajectories(fit: MixedFit, ax: Any = None, subjects: Sequence[Any] | None =
                 f"Subject {list(subjects)[blocks.argmin()]!r} is not in the fitted data."
             )
     axes, own = panels(len(blocks), ax, size=(3.3, 2.3)), fit.predict()
-    time = structure.time if model._clock is None else model._clock.axis(model.data)
+    time = engine.time if model._clock is None else model._clock.axis(model.data)
     for ax, block in zip(axes, blocks, strict=True):
-        rows = structure.rows_of(np.array([block]))
+        rows = engine.rows_of(np.array([block]))
         _band(ax, time[rows], own.iloc[rows], "subject")
         mean = fit.fittedvalues.iloc[rows, 0]
         ax.plot(
             time[rows], mean, color=style.GUIDE, linewidth=0.9, linestyle="--", label="population"
         )
-        draw_cells(ax, time[rows], (cells := structure.response[rows, 0]).filled(), cells, 22)
+        draw_cells(ax, time[rows], (cells := engine.response[rows, 0]).filled(), cells, 22)
         if ax is not axes[0]:
             ax.sharey(axes[0])
         _tidy_dates(ax, time)
@@ -63,26 +59,33 @@ def trajectories(fit: MixedFit, ax: Any = None, subjects: Sequence[Any] | None =
     return axes[0]
 
 
-def series(fit: AutoregressiveFit, ax: Any = None, forecast: Any = None, idata: Any = None) -> Axes:
+def series(fit: Any, ax: Any = None, forecast: Any = None, idata: Any = None) -> Axes:
     """The series with its imputations, and a 95% band for `forecast`: steps, or later rows."""
-    (ax,), model, order = panels(1, ax, size=(9, 3.2)), fit.model, np.argsort(fit._structure.step)
+    (ax,), model, order = panels(1, ax, size=(9, 3.2)), fit.model, np.argsort(fit._engine.step)
     if forecast is None and set(model._design.columns) <= {model._options["time"]}:
         forecast = int(np.clip(len(order) // 10, 3, 100))
     time = (np.arange(len(order)) if model._clock is None else model._clock.axis(model.data))[order]
     cells, filled = (
-        fit._structure.response[order, 0],
+        fit._engine.response[order, 0],
         (fit.impute() if idata is None else model.impute(idata)).iloc[order],
     )
-    gaps = np.flatnonzero(np.diff(fit._structure.step[order]) > 1)
+    gaps = np.flatnonzero(np.diff(fit._engine.step[order]) > 1)
     broken = np.insert(filled["mean"].to_numpy(), gaps + 1, np.nan)
     ax.plot(np.insert(time, gaps + 1, time[gaps]), broken, color=style.GUIDE, linewidth=0.6)
-    unseen = ~cells.is_observed
-    if unseen.any():
+    unobserved = ~cells.is_observed
+    if unobserved.any():
         mean, sd = filled["mean"].to_numpy(), filled["sd"].to_numpy()
         ends = np.clip(mean + sd * np.array([[-1], [1]]), cells.lower, cells.upper)
-        ax.vlines(time[unseen], *ends[:, unseen], color=style.CENSORED, alpha=0.3, linewidth=0.8)
+        ax.vlines(
+            time[unobserved], *ends[:, unobserved], color=style.CENSORED, alpha=0.3, linewidth=0.8
+        )
         ax.scatter(
-            time[unseen], mean[unseen], 6, color=style.CENSORED, linewidths=0, label="imputed ± sd"
+            time[unobserved],
+            mean[unobserved],
+            6,
+            color=style.CENSORED,
+            linewidths=0,
+            label="imputed ± sd",
         )
     draw_cells(ax, time, cells.filled(), cells, 12)
     if forecast is not None:
@@ -100,9 +103,9 @@ def series(fit: AutoregressiveFit, ax: Any = None, forecast: Any = None, idata: 
     return ax
 
 
-def autocorrelation(fit: AutoregressiveFit, ax: Any = None, lags: int = 20) -> Axes:
+def autocorrelation(fit: Any, ax: Any = None, lags: int = 20) -> Axes:
     """Of the one-step residuals, which should have none."""
-    (ax,), step = panels(1, ax), fit._structure.step
+    (ax,), step = panels(1, ax), fit._engine.step
     scores = pd.Series(fit.residuals().iloc[:, 0].to_numpy(), step).reindex(range(step.max() + 1))
     each = np.arange(1, min(lags, max(len(scores) // 3, 1)) + 1)
     reach = 1.96 / np.sqrt(scores.count())

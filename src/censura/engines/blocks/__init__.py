@@ -1,0 +1,1 @@
+"""The engine of independent elliptical blocks: rows, subjects, or one small field."""

@@ -1,0 +1,74 @@
+"""Variables that each block has but never shows: random effects, or a true value."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from censura.engines.blocks.engine import BlockEngine
+from censura.engines.predictive import NormalMixture
+from censura.kernels.arrays import Floats
+from censura.parts.families import selection_mean
+from censura.parts.parameters import Values
+
+
+class Latent(NamedTuple):
+    """A vector b for each block, whose cells are ``loadings @ b`` plus independent errors."""
+
+    mean: Floats
+    scale: Floats
+    loadings: Floats
+    """(response cells, len(b)), in the order of the user's table."""
+
+
+def _joint(engine: BlockEngine, values: Values, latent: Latent) -> tuple[Floats, Floats]:
+    """The location of b, and its scale with each cell of `layout.blocks`, (cells, len(b))."""
+    layout = engine.layout
+    cross = np.empty((len(layout.blocks.lower), len(latent.mean)))
+    cross[layout.place] = latent.loadings @ latent.scale
+    if not engine.family.skew:
+        return latent.mean, cross
+    cross[layout.blocks.start[1:] - 1] = values["Delta"]
+    return latent.mean - selection_mean(values) * values["Delta"], cross
+
+
+def latent_mixtures(
+    engine: BlockEngine,
+    values: Values,
+    latent: Latent,
+    readings: tuple[Floats, Floats, Floats] | None = None,
+    points: int = 1000,
+) -> Iterator[NormalMixture]:
+    """The law of each block's b given its data.
+
+    With `readings` (a, B, w), that of ``a + B b`` plus new errors of variance w.
+    """
+    offset, matrix, noise = readings or (0.0, np.eye(len(latent.mean)), 0.0)
+    loc, cross = _joint(engine, values, latent)
+    loc, cross = offset + matrix @ loc, matrix @ cross.T
+    variance = np.diag(matrix @ latent.scale @ matrix.T) + noise
+    start = engine.layout.blocks.start
+    histories = engine.given_data(values).histories(np.arange(engine.n_blocks), points)
+    for block, history in enumerate(histories):
+        yield history.predict(loc, variance, cross[:, start[block] : start[block + 1]])
+
+
+def draw_latent(
+    engine: BlockEngine, values: Values, latent: Latent, rng: np.random.Generator
+) -> Floats:
+    """One joint draw of every block's b given the data, (blocks, len(b))."""
+    loc, cross = _joint(engine, values, latent)
+    unobserved, algebra = engine.given_data(values), engine.algebra
+    first, nu = engine.layout.blocks.start[:-1], unobserved.law.nu
+    whitener = algebra.cholesky(unobserved.law.scale, inverted=True)
+    white = algebra.multiply(whitener, unobserved.draws(1, rng)[0][:, 0] - unobserved.law.loc)
+    slopes = np.column_stack([algebra.multiply(whitener, column) for column in cross.T])
+    explained = np.add.reduceat(slopes[:, :, None] * slopes[:, None, :], first)
+    roots, vectors = np.linalg.eigh(latent.scale - explained)
+    noise = np.sqrt(np.maximum(roots, 0)) * rng.standard_normal(roots.shape)
+    if not math.isinf(nu):
+        rate = nu + np.add.reduceat(white**2, first)
+        noise *= np.sqrt(rate / rng.chisquare(nu + algebra.sizes))[:, None]
+    mean = loc + np.add.reduceat(slopes * white[:, None], first)
+    return mean + np.einsum("bij,bj->bi", vectors, noise)

@@ -1,0 +1,99 @@
+"""The law of single cells, with nothing else known."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from censura.kernels.arrays import Floats
+from censura.kernels.boxes import planning
+from censura.kernels.boxes.layout import Blocks
+from censura.parts.families import selection_mean, variance_inflation
+
+
+def normal_score(x: Floats, nu: Floats | float) -> Floats:
+    """The standard normal value with the same tail probability as a standard t value."""
+    if np.all(np.isinf(nu)):
+        return x
+    return -np.sign(x) * special.ndtri(special.stdtr(nu, -np.abs(x)))
+
+
+@dataclass
+class Marginals:
+    """Skew-t laws, as arrays of one shape. Implements `Predictive`."""
+
+    centre: Floats
+    """The mean."""
+    variance: Floats
+    """The diagonal of the scale matrix."""
+    delta: Floats | None
+    nu: float
+
+    def _shift(self) -> Floats | float:
+        """The mean less the location."""
+        if self.delta is None:
+            return 0.0
+        return self.delta * selection_mean({} if math.isinf(self.nu) else {"nu": self.nu})
+
+    def log_probability(self, lower: Floats | float, upper: Floats | float) -> Floats:
+        """log P(lower < cell < upper), or the log-density where the two are equal."""
+        loc, lower, upper, variance = np.broadcast_arrays(
+            self.centre - self._shift(), lower, upper, self.variance
+        )
+        columns, entries = [(lower, upper, loc)], [variance]
+        if self.delta is not None:
+            zero, delta = np.zeros(loc.shape), np.broadcast_to(self.delta, loc.shape)
+            columns.append((zero, zero + np.inf, zero))
+            entries += [delta, delta, zero + 1]
+        low, high, centre = (np.stack(part, -1).ravel() for part in zip(*columns, strict=True))
+        dim, index = len(columns), np.arange(loc.size + 1)
+        blocks = Blocks(low, high, dim * index, dim * dim * index[:-1])
+        law = planning.Elliptical(centre, np.stack(entries, -1).ravel(), self.nu)
+        plan = planning.arrange(blocks, planning.natural_plan(blocks), law)
+        pieces = planning.split_plan(planning.refine(blocks, plan, law, 1e-6))
+        logliks = planning.evaluate(blocks, pieces, law, slopes=False).loglik
+        return logliks.reshape(loc.shape) + (dim - 1) * math.log(2)
+
+    def normal_scores(self, cells: Floats) -> Floats:
+        """Phi^-1 of the distribution function, from the nearer tail."""
+        if self.delta is None:
+            return normal_score((cells - self.centre) / np.sqrt(self.variance), self.nu)
+        high = cells > self.centre
+        tail = self.log_probability(np.where(high, cells, -np.inf), np.where(high, np.inf, cells))
+        return np.where(high, -1, 1) * special.ndtri_exp(tail)
+
+    def mean(self) -> Floats:
+        return self.centre
+
+    def sd(self) -> Floats:
+        spread = np.sqrt(self.variance * variance_inflation(self.nu) - self._shift() ** 2)
+        return np.broadcast_to(spread, self.centre.shape)
+
+    def quantile(self, level: float) -> Floats:
+        if self.delta is None:
+            return self.centre + np.sqrt(self.variance) * special.stdtrit(self.nu, level)
+        # Rows differ only in their means, and the half-t laws bracket every skew-t.
+        errors = Marginals(np.zeros(self.delta.shape), self.variance, self.delta, self.nu)
+        low, high = (
+            np.sqrt(self.variance) * special.stdtrit(self.nu, end) - self._shift()
+            for end in (level / 2, (1 + level) / 2)
+        )
+        for _ in range(36):
+            middle = 0.5 * (low + high)
+            above = errors.normal_scores(middle) > special.ndtri(level)
+            low, high = np.where(above, low, middle), np.where(above, middle, high)
+        return self.centre + 0.5 * (low + high)
+
+    def exceedance(self, threshold: Floats) -> Floats:
+        return np.minimum(np.exp(self.log_probability(threshold, np.inf)), 1.0)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        shape, delta = (count, *self.centre.shape), 0.0 if self.delta is None else self.delta
+        noise = np.sqrt(self.variance - delta**2) * rng.standard_normal(shape)
+        noise += delta * np.abs(rng.standard_normal(shape))
+        return self.centre - self._shift() + noise / np.sqrt(draw_mixing(self.nu, shape, rng))
+
+
+def draw_mixing(nu: float, shape: int | tuple[int, ...], rng: np.random.Generator) -> Floats:
+    return np.ones(shape) if math.isinf(nu) else rng.gamma(nu / 2, 2 / nu, shape)

@@ -1,0 +1,1 @@
+"""The engine of autoregressions, which is linear in the length of the series."""

@@ -1,0 +1,1 @@
+"""Probabilities, gradients, moments and draws of boxes under elliptical laws."""

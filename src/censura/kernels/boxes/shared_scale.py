@@ -1,0 +1,76 @@
+"""The block kernel for boxes that share one scale matrix.
+
+`lower`, `upper` and `loc` are (boxes, d), `scale` is (d, d), and `nu` is infinite for the normal.
+A cell with ``lower == upper`` contributes its density.
+"""
+
+import numpy as np
+
+from censura.kernels.arrays import Floats
+from censura.kernels.boxes.layout import Blocks, Evaluation, Plan
+from censura.kernels.boxes.planning import (
+    Elliptical,
+    arrange,
+    estimate,
+    evaluate,
+    natural_plan,
+    refine,
+    split_plan,
+)
+from censura.kernels.boxes.sampling import conditional_points
+
+
+def row_blocks(lower: Floats, upper: Floats) -> Blocks:
+    """One block for each row, all with the same scale matrix."""
+    rows, dim = lower.shape
+    start = dim * np.arange(rows + 1)
+    return Blocks(_flat(lower), _flat(upper), start, np.zeros(rows, dtype=np.int64))
+
+
+def _flat(values: Floats) -> Floats:
+    # A read-only or strided array would be a new type to Numba, and compile everything again.
+    return np.array(values, dtype=float, order="C").ravel()
+
+
+def _arranged(
+    lower: Floats, upper: Floats, scale: Floats, nu: float, loc: Floats | float, least: int = 2
+) -> tuple[Blocks, Plan, Elliptical]:
+    blocks = row_blocks(lower, upper)
+    law = Elliptical(_flat(np.broadcast_to(loc, lower.shape)), _flat(scale), float(nu))
+    return blocks, arrange(blocks, natural_plan(blocks), law, least), law
+
+
+def box_logprob(
+    lower: Floats, upper: Floats, scale: Floats, nu: float, tol: float, loc: Floats | float = 0.0
+) -> tuple[Floats, Floats]:
+    """Each box's log-probability and its standard error, which aims at `tol`."""
+    blocks, plan, law = _arranged(lower, upper, scale, nu, loc)
+    if plan.largest[1] <= 2:
+        # Quadrature converges so fast that near-exact answers cost next to nothing.
+        tol = min(tol, 1e-7)
+    return estimate(blocks, refine(blocks, plan, law, tol), law)
+
+
+def box_gradient(
+    lower: Floats, upper: Floats, scale: Floats, nu: float, tol: float, loc: Floats | float = 0.0
+) -> Evaluation:
+    """Log-probabilities with derivatives: `d_loc` (boxes, d), `d_scale` (d, d) summed, `d_nu`."""
+    blocks, plan, law = _arranged(lower, upper, scale, nu, loc)
+    out = evaluate(blocks, split_plan(refine(blocks, plan, law, tol)), law)
+    return out._replace(
+        d_loc=out.d_loc.reshape(lower.shape), d_scale=out.d_scale.reshape(scale.shape)
+    )
+
+
+def box_points(
+    lower: Floats, upper: Floats, scale: Floats, nu: float, n_points: int, seed: int = 0
+) -> tuple[Floats, Floats, Floats]:
+    """About `n_points` weighted points of one centred box, whose limits are (d,).
+
+    Returns the points (N, d), the mixing variable (N,) and the log-weights (N,), whose mean on the
+    natural scale is about the box's probability. A cell with two infinite ends holds its
+    conditional mean, not a draw.
+    """
+    blocks, plan, law = _arranged(lower[None], upper[None], scale, nu, 0.0, least=1)
+    points = conditional_points(blocks, plan, law, plan.sequence, n_points, seed)
+    return points.values.T, points.mixing[0], points.log_weight[0]

@@ -1,0 +1,1 @@
+"""The sequential filter of a censored autoregression."""

@@ -1,0 +1,1 @@
+"""Special functions: the normal, t and gamma laws, with their derivatives."""

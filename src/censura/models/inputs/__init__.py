@@ -1,0 +1,1 @@
+"""Read and check the user's table and options, and turn them into parts."""

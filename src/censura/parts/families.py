@@ -1,0 +1,169 @@
+"""The four error families, and the parameters that they add: `nu` and `lam`."""
+
+import math
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from censura.errors import InputError
+from censura.kernels.arrays import Floats, Mask
+from censura.parts import tape
+from censura.parts.parameters import (
+    Estimates,
+    Fixed,
+    Parameter,
+    Values,
+    between,
+    from_between,
+)
+from censura.parts.scales import Covariance, Variance
+from censura.parts.tape import Tensor
+
+FAMILIES = ("normal", "student_t", "skew_normal", "skew_t")
+NU_MAX = 1e5
+LAM_MAX = 100.0
+_ANGLE_MAX = math.atan(LAM_MAX)
+
+
+@dataclass(frozen=True)
+class Family:
+    """An error family. A number for `nu` fixes the degrees of freedom."""
+
+    name: str = "normal"
+    nu: float | None = None
+    nu_min: float = 2.0
+
+    def __post_init__(self) -> None:
+        if self.name not in FAMILIES:
+            raise InputError(f"family={self.name!r} is unknown. Choose one of {FAMILIES}.")
+        if self.nu is not None and not self.heavy:
+            raise InputError(
+                f"nu={self.nu} has no meaning for family={self.name!r}. "
+                "Leave nu out, or choose 'student_t' or 'skew_t'."
+            )
+        name, number = ("nu_min", self.nu_min) if self.nu is None else ("nu", self.nu)
+        least = 1 if self.name == "skew_t" else 0
+        if not (isinstance(number, Real) and least < number < NU_MAX):
+            reason = ": skew-t errors are centred, so they need a mean" if least else ""
+            raise InputError(
+                f"{name}={number!r} must be a number above {least} and below {NU_MAX:g}{reason}."
+            )
+
+    @property
+    def skew(self) -> bool:
+        return self.name.startswith("skew")
+
+    @property
+    def heavy(self) -> bool:
+        return self.name.endswith("_t")
+
+    def symmetric(self) -> "Family":
+        return replace(self, name="student_t" if self.heavy else "normal")
+
+    def parameters(self, scale: Covariance | Variance | None = None) -> list[Parameter]:
+        """`lam`, as the skewness of what `scale` scales, and `nu`, where the family has them."""
+        members: list[Parameter] = []
+        if self.skew and scale is not None:
+            members.append(Skewness("lam", scale, coords=dict(list(scale.coords.items())[:1])))
+        if self.heavy:
+            free = DegreesOfFreedom("nu", self.nu_min, 1.0 if self.skew else 0.0)
+            members.append(free if self.nu is None else Fixed("nu", self.nu, free))
+        return members
+
+    def start(self) -> Values:
+        return {"nu": self.nu or self.nu_min + 4.0} if self.heavy else {}
+
+
+def selection_mean(values: Values, xp: Any = tape) -> Tensor:
+    """The mean of the half-normal or half-t variable that skews: errors subtract Delta times it."""
+    if "nu" not in values:
+        return math.sqrt(2 / math.pi)
+    nu = values["nu"]
+    return xp.sqrt(nu / math.pi) * xp.exp(xp.gammaln((nu - 1) / 2) - xp.gammaln(nu / 2))
+
+
+def variance_inflation(nu: float) -> float:
+    """E[1 / u], the ratio of a t law's variance to its scale."""
+    return 1 / (1 - 2 / nu) if nu > 2 else math.inf
+
+
+@dataclass(eq=False)
+class DegreesOfFreedom(Parameter):
+    """nu, moved as 1 / nu so that the normal is a near and regular limit."""
+
+    least: float
+    exists_above: float
+
+    def positive(self) -> Mask:
+        return np.ones((), dtype=bool)
+
+    def constrain(self, free: Tensor, values: Values) -> Tensor:
+        return 1 / between(free[0], 1 / NU_MAX, 1 / self.least)
+
+    def unconstrain(self, values: Values) -> Floats:
+        return from_between(1 / values[self.key], 1 / NU_MAX, 1 / self.least)
+
+    def value(self, estimates: Estimates) -> Any:
+        nu = estimates[self.name]
+        self.require(nu > self.exists_above, estimates, f"above {self.exists_above:g}")
+        return nu
+
+    def at_boundary(self, values: Values) -> str | None:
+        if values[self.key] < self.least * 1.002:
+            return f"nu is at nu_min = {self.least:g}: the tails may be heavier still"
+        if values[self.key] > 1000:
+            return "nu is so large that the errors are normal in effect"
+        return None
+
+
+@dataclass(eq=False)
+class Skewness(Parameter):
+    """``Delta = scale^(1/2) lam / sqrt(1 + lam'lam)``, with the symmetric square root.
+
+    Any other factor of the scale gives the same Delta from a rotated lam, so the optimiser uses the
+    triangular one. The free vector's length sets the angle arctan|lam|, which turns at the cap.
+    """
+
+    scale: Covariance | Variance
+
+    @property
+    def key(self) -> str:
+        return "Delta"
+
+    def constrain(self, free: Tensor, values: Values) -> Tensor:
+        factor = values.get(f"{self.scale.key} factor")
+        length = tape.sqrt(free @ free + 1e-200)
+        size = tape.sin(_ANGLE_MAX * tape.sin(length / _ANGLE_MAX))
+        return (self.scale.factor(values) if factor is None else factor) @ free * (size / length)
+
+    def _relative(self, values: Values) -> tuple[Floats, Floats, float]:
+        factor = self.scale.factor(values)
+        delta = np.linalg.solve(factor, values[self.key]) if factor.any() else factor[0]
+        length = max(float(np.linalg.norm(delta)), 1e-300)
+        return factor, delta / length, math.asin(min(length, math.sin(_ANGLE_MAX)))
+
+    def unconstrain(self, values: Values) -> Floats:
+        _, direction, angle = self._relative(values)
+        return direction * _ANGLE_MAX * math.asin(min(angle / _ANGLE_MAX, 1.0))
+
+    def estimate(self, values: Values) -> Any:
+        factor, direction, angle = self._relative(values)
+        return (_rotation(factor) @ direction * math.tan(angle)).reshape(self.shape)
+
+    def value(self, estimates: Estimates) -> Any:
+        lam = np.atleast_1d(estimates[self.name])
+        factor = self.scale.factor({self.scale.key: estimates[self.scale.name]})
+        return factor @ _rotation(factor).T @ lam / math.sqrt(1 + lam @ lam)
+
+    def at_boundary(self, values: Values) -> str | None:
+        if math.tan(self._relative(values)[2]) > 0.9 * LAM_MAX:
+            return f"|lam| is at its cap of {LAM_MAX:g}: one tail is cut off sharply"
+        return None
+
+
+def _rotation(factor: Floats) -> Floats:
+    """The orthogonal Q with ``factor = symmetric root @ Q``; exact however the units differ."""
+    left, _, right = np.linalg.svd(factor)
+    return left @ right

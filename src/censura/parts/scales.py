@@ -1,0 +1,178 @@
+"""Parameters that set a scale: variances, ranges and covariance matrices."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from censura.kernels.arrays import Floats, Mask
+from censura.parts import tape
+from censura.parts.parameters import Estimates, Parameter, Values
+from censura.parts.tape import Tensor
+
+_VANISHED = 1e-4
+
+
+@dataclass(eq=False)
+class Variance(Parameter):
+    """One variance or a vector of them, of about the size `typical`."""
+
+    typical: Any
+    may_vanish: bool = False
+    """Whether the likelihood stays proper at zero, so that zero can be the estimate."""
+
+    def positive(self) -> Mask:
+        return np.ones(self.shape, dtype=bool)
+
+    def constrain(self, free: Tensor, values: Values) -> Tensor:
+        free = free if self.shape else free[0]
+        return self.typical * (tape.sinh(free) ** 2 if self.may_vanish else tape.exp(2 * free))
+
+    def unconstrain(self, values: Values) -> Floats:
+        ratio = np.atleast_1d(np.sqrt(values[self.key] / self.typical))
+        return np.arcsinh(ratio) if self.may_vanish else np.log(ratio)
+
+    def value(self, estimates: Estimates) -> Any:
+        variance = estimates[self.name]
+        if self.may_vanish:
+            self.require(variance >= 0, estimates, "zero or more")
+        else:
+            self.require(variance > 0, estimates, "positive")
+        return variance
+
+    def pinned(self, values: Values) -> Mask:
+        least = _VANISHED / 10 if self.may_vanish else _VANISHED**2
+        return np.atleast_1d(values[self.key] / self.typical < least)
+
+    def at_boundary(self, values: Values) -> str | None:
+        names = list(itertools.compress(self.labels, self.pinned(values)))
+        return f"{' and '.join(names)} fell to zero" if names else None
+
+    def factor(self, values: Values) -> Tensor:
+        """A 1 x 1 square root, for a skewness that this variance scales."""
+        return tape.sqrt(values[self.key]).reshape((1, 1))
+
+
+@dataclass(eq=False)
+class FieldVariance(Variance):
+    """A field's variance, which the data hardly tell from a larger one with a longer range."""
+
+    extent: float = 1.0
+    smoothness: float = 1.0
+
+    turn = 1
+
+    def growth(self, values: Values) -> Tensor:
+        """Roughly how the likely variances grow with the range."""
+        return (1 + values["phi"] * (12 / self.extent)) ** ((1 + self.smoothness) / 2)
+
+
+@dataclass(eq=False)
+class Range(Parameter):
+    """The distance over which a spatial correlation fades."""
+
+    nearest: float
+    farthest: float
+
+    def positive(self) -> Mask:
+        return np.ones(self.shape, dtype=bool)
+
+    def constrain(self, free: Tensor, values: Values) -> Tensor:
+        return self.farthest * tape.exp(free[0])
+
+    def unconstrain(self, values: Values) -> Floats:
+        return np.atleast_1d(np.log(values[self.key] / self.farthest))
+
+    def value(self, estimates: Estimates) -> Any:
+        self.require(estimates[self.name] > 0, estimates, "positive")
+        return estimates[self.name]
+
+    def at_boundary(self, values: Values) -> str | None:
+        if values[self.key] < self.nearest / 5:
+            return f"{self.name} is far below the distance between any two sites"
+        if values[self.key] > self.farthest * 50:
+            return f"{self.name} is far beyond the extent of the sites, which suggests a trend"
+        return None
+
+
+@dataclass(eq=False)
+class Covariance(Parameter):
+    """``F F'`` with ``F = root @ L`` and L lower triangular; `root` is a factor of typical size."""
+
+    root: Floats
+    may_be_singular: bool = False
+    diagonal: bool = False
+    """If so, `root` is diagonal too."""
+
+    @cached_property
+    def entries(self) -> Mask:
+        dim = len(self.root)
+        return np.eye(dim, dtype=bool) if self.diagonal else np.tri(dim, dtype=bool)
+
+    @property
+    def typical(self) -> Floats:
+        return self.root @ self.root.T
+
+    @cached_property
+    def _on_diagonal(self) -> Mask:
+        return self.positive()[self.entries]
+
+    def positive(self) -> Mask:
+        return np.eye(len(self.root), dtype=bool)
+
+    def constrain(self, free: Tensor, values: Values) -> Tensor:
+        numbers, diagonal = tape.plain(free).copy(), self._on_diagonal
+        slopes = np.ones(self.size)
+        if not self.may_be_singular:
+            numbers[diagonal] = slopes[diagonal] = np.exp(numbers[diagonal])
+        lower = np.zeros(self.shape)
+        lower[self.entries] = numbers
+        factor = tape.record(
+            self.root @ lower, (free, lambda g: (self.root.T @ g)[self.entries] * slopes)
+        )
+        # A skewness needs this very factor: its signs keep the map smooth through a singular D.
+        values[f"{self.key} factor"] = factor
+        return factor @ factor.T
+
+    def _relative(self, matrix: Floats) -> Floats:
+        return np.linalg.solve(self.root, np.linalg.solve(self.root, matrix).T)
+
+    def _lower(self, matrix: Floats) -> np.ndarray:
+        relative = self._relative(matrix)
+        try:
+            return np.linalg.cholesky(relative)
+        except np.linalg.LinAlgError:
+            roots, vectors = np.linalg.eigh(relative)
+            floor = 1e-13 * max(roots[-1], 1e-13)
+            return np.linalg.cholesky((vectors * np.maximum(roots, floor)) @ vectors.T)
+
+    def factor(self, values: Values) -> Floats:
+        """The factor that `unconstrain` leads to."""
+        return self.root @ self._lower(values[self.key])
+
+    def unconstrain(self, values: Values) -> Floats:
+        free = self._lower(values[self.key])[self.entries]
+        if not self.may_be_singular:
+            free[self._on_diagonal] = np.log(free[self._on_diagonal])
+        return free
+
+    def value(self, estimates: Estimates) -> Any:
+        matrix = estimates[self.name]
+        self.require(np.diag(matrix) >= 0, estimates, "a covariance matrix")
+        lengths = np.sqrt(np.maximum(np.diag(matrix), 1e-300))
+        correlation = matrix / lengths / lengths[:, None]
+        self.require(np.allclose(correlation, correlation.T, atol=1e-6), estimates, "symmetric")
+        least = np.linalg.eigvalsh(correlation)[0]
+        if self.may_be_singular:
+            self.require(least > -1e-6, estimates, "positive semi-definite")
+        else:
+            self.require(least > 0, estimates, "positive definite")
+        return 0.5 * (matrix + matrix.T)
+
+    def at_boundary(self, values: Values) -> str | None:
+        least = np.linalg.eigvalsh(self._relative(values[self.key]))[0]
+        if least < (_VANISHED if self.may_be_singular else _VANISHED**2):
+            return f"{self.name} is singular: a variance is zero, or a correlation is perfect"
+        return None

@@ -1,0 +1,79 @@
+"""Set fits beside one another, and beside a posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from censura.errors import InputError
+from censura.results.estimation import Estimation
+
+if TYPE_CHECKING:
+    from censura.results.fit import FitResults
+
+
+def require_same_data(fits: Mapping[Any, Any]) -> None:
+    """Likelihoods can be compared only if they score the same values on the same scale."""
+    for label, fit in fits.items():
+        if not isinstance(fit, Estimation):
+            raise InputError(f"{label!r} is a {type(fit).__name__}, not a fit. Call its fit().")
+    (first, reference), *others = ((label, fit._engine.scored()) for label, fit in fits.items())
+    for label, cells in others:
+        if cells != reference:
+            raise InputError(
+                f"{first!r} and {label!r} score different values, so their likelihoods cannot be "
+                "compared. Fit both to the same rows and responses, under the same transform; "
+                "for series, with initial='stationary'."
+            )
+
+
+def compare(fits: Mapping[str, FitResults] | Sequence[FitResults]) -> pd.DataFrame:
+    """Rank fits of the same data by AIC, the best first.
+
+    Parameters
+    ----------
+    fits : dict or list
+        The fits under their labels. A list is labelled by family, or else by position.
+
+    Returns
+    -------
+    DataFrame
+        `loglik`, `n_params`, `aic`, `bic`, each criterion less its least (`delta_aic`,
+        `delta_bic`), `converged`, and the parameters `at_boundary`.
+    """
+    if not isinstance(fits, Mapping | Sequence) or not fits:
+        raise InputError("Give the fits in a dict, as in compare({'normal': fit, 't': other}).")
+    labelled: dict[Any, FitResults] = dict(fits if isinstance(fits, Mapping) else enumerate(fits))  # type: ignore[arg-type]
+    require_same_data(labelled)
+    by_family = {fit.model.family: fit for fit in labelled.values()}
+    if not isinstance(fits, Mapping) and len(by_family) == len(fits):
+        labelled = by_family
+    names = ("loglik", "n_params", "aic", "bic")
+    table = pd.DataFrame(
+        {name: [getattr(fit, name) for fit in labelled.values()] for name in names}, list(labelled)
+    )
+    return table.assign(
+        delta_aic=table["aic"] - table["aic"].min(),
+        delta_bic=table["bic"] - table["bic"].min(),
+        converged=[fit.converged for fit in labelled.values()],
+        at_boundary=[", ".join(fit.at_boundary) for fit in labelled.values()],
+    ).sort_values("aic")
+
+
+def side_by_side(fit: FitResults, idata: Any, alpha: float = 0.05) -> pd.DataFrame:
+    """Set a maximum-likelihood fit beside the posterior of the same model.
+
+    Returns
+    -------
+    DataFrame
+        For each entry of `fit.params`: its `estimate`, `se` and Wald interval (`ml_lower`,
+        `ml_upper`); then its posterior `mean`, `sd`, equal-tailed interval (`lower`, `upper`),
+        `r_hat` and bulk `ess`.
+    """
+    if not isinstance(fit, Estimation):
+        raise InputError("side_by_side takes the fit first, and then the result of sample().")
+    interval = fit.conf_int(alpha).add_prefix("ml_")
+    posterior = fit.model._draws(idata).summary(alpha)
+    return pd.concat([fit.params, fit.bse, interval, posterior], axis=1)

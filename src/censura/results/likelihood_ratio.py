@@ -1,0 +1,134 @@
+"""The likelihood-ratio test of nested fits, allowing for a null on the boundary."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from censura.engines.protocol import Engine
+from censura.errors import InputError
+from censura.likelihood.runner import Failure, Runner
+from censura.parts.correlations import Decay
+from censura.parts.parameters import Values
+from censura.results.comparison import require_same_data
+from censura.results.fit import FitResults
+from censura.results.resampling import refit, seeds, simulated
+from censura.results.tables import Seed, generator
+
+_CONTAINED = {"ar": {"ar", "car1"}, "car1": {"ar"}, "dec": {"ar", "car1", "cs"}}
+
+
+class RatioTest(NamedTuple):
+    """What `lr_test` returns."""
+
+    statistic: float
+    df: int
+    p_value: float
+    reference: str
+    """The distribution that gave the p-value."""
+
+
+def _spans(larger: np.ndarray, smaller: np.ndarray) -> bool:
+    lengths = np.linalg.norm(larger, axis=0)
+    rest = smaller - larger / lengths @ np.linalg.lstsq(larger / lengths, smaller)[0]
+    return bool(np.all(np.linalg.norm(rest, axis=0) <= 1e-6 * np.linalg.norm(smaller, axis=0)))
+
+
+def _not_nested(small: FitResults, large: FitResults) -> str | None:
+    inner, outer = small._engine, large._engine
+    if small.n_params >= large.n_params:
+        return "it has at least as many parameters"
+    if inner.family.skew > outer.family.skew or inner.family.heavy > outer.family.heavy:
+        return f"{outer.family.name} errors do not include {inner.family.name} ones"
+    if outer.family.nu is not None and inner.family.nu != outer.family.nu:
+        return f"the other fixes nu at {outer.family.nu:g}"
+    if type(inner) is not type(outer) and type(small.model).__name__ != "Regression":
+        return "they are different kinds of model"
+    for name in ("design", "effects"):
+        matrices = [getattr(part, name, None) for part in (outer, inner)]
+        if all(matrix is not None for matrix in matrices) and not _spans(*matrices):  # type: ignore[arg-type]
+            return "it has a term that the other lacks"
+    own, other = (fit.model._options.get("correlation") for fit in (small, large))
+    if own not in (None, other, *_CONTAINED.get(other, ())):  # type: ignore[arg-type]
+        return f"correlation={other!r} does not include {own!r}"
+    if small.loglik > large.loglik + 0.05 + 3 * np.hypot(small.loglik_error, large.loglik_error):
+        return "its log-likelihood is higher, so either they are not nested or a fit stopped short"
+    return None
+
+
+def _edges(small: FitResults, large: FitResults) -> int:
+    """How many of the added parameters the null puts on an edge of their range."""
+    inner, outer = small._space.members, large._space.members
+    count = len(large.estimates.get("D", ())) - len(small.estimates.get("D", ()))
+    count += "nu" in outer and "nu" not in inner
+    count += isinstance(outer.get("phi"), Decay) and "phi" not in inner
+    if "tau2" in outer:
+        count += "tau2" not in inner or (
+            outer["tau2"].size > 0 and small.model._options["nugget"] == 0
+        )
+    return count
+
+
+def _replicate(small: Engine, values: Values, large: Engine, seed: Any) -> float:
+    rng = np.random.default_rng(seed)
+    null = simulated(small, values, rng)
+    return 2 * (refit(replace(large, response=null.response), rng).loglik - refit(null, rng).loglik)
+
+
+def lr_test(
+    restricted: FitResults,
+    full: FitResults,
+    *,
+    bootstrap: int | None = None,
+    seed: Seed = 0,
+    n_jobs: int | None = None,
+    client: Any = None,
+) -> RatioTest:
+    """Test a fit against a larger one that contains it.
+
+    The reference is chi-squared, unless the null puts a parameter on an edge of its range: an
+    infinite `nu`, or no random effect, nugget or continuous-time correlation. It is then an equal
+    mixture of chi-squared laws with df - 1 and df degrees of freedom, which is right for one such
+    parameter and conservative for several.
+
+    Parameters
+    ----------
+    restricted, full : Fit
+    bootstrap : int, optional
+        Simulate the reference from so many tables drawn from the restricted fit. Prefer this with
+        small samples, and for skewness or a spatial field, whose nulls are irregular.
+    seed, n_jobs, client
+        As for `Fit.bootstrap`.
+    """
+    require_same_data({"restricted": restricted, "full": full})
+    if reason := _not_nested(restricted, full):
+        raise InputError(
+            f"The first fit is not nested in the second: {reason}. Give the smaller model first, "
+            "or rank the two with compare()."
+        )
+    statistic, df = (
+        max(2 * (full.loglik - restricted.loglik), 0.0),
+        full.n_params - restricted.n_params,
+    )
+    if bootstrap is not None:
+        if restricted._engine.response != full._engine.response:
+            raise InputError("A bootstrap needs both fits to hold the rows in the same order.")
+        job = partial(
+            _replicate, replace(restricted._engine), restricted._values, replace(full._engine)
+        )
+        results = Runner(n_jobs, client).map(job, seeds(generator(seed), bootstrap))
+        drawn = np.array([result for result in results if not isinstance(result, Failure)])
+        words = f"bootstrap of {len(drawn)} replicates; {bootstrap - len(drawn)} failed"
+        return RatioTest(
+            statistic, df, float(1 + (drawn >= statistic).sum()) / (1 + len(drawn)), words
+        )
+    tail, edges = float(special.chdtrc(df, statistic)), _edges(restricted, full)
+    if not edges:
+        return RatioTest(statistic, df, tail, f"chi-squared({df})")
+    lower_tail = float(special.chdtrc(df - 1, statistic) if df > 1 else statistic == 0)
+    words = f"equal mixture of chi-squared({df - 1}) and chi-squared({df})" + ", conservative" * (
+        edges > 1
+    )
+    return RatioTest(statistic, df, (tail + lower_tail) / 2, words)

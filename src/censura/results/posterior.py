@@ -1,0 +1,156 @@
+"""What a model can say, given draws from its posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from censura.data.recensoring import Instrument
+from censura.engines.predictive import Sampled
+from censura.kernels.arrays import Floats
+from censura.kernels.threads import serial_blas
+from censura.likelihood.driver import require_count
+from censura.parts.parameters import Values
+from censura.results.bound import BoundModel
+from censura.results.tables import (
+    Seed,
+    Threshold,
+    generator,
+    prediction_table,
+    statistics_table,
+    to_original,
+)
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from censura.bayes.draws import Draws
+
+_DRAWS_IN_SUMMARIES = 400
+_POINTS_PER_DRAW = 60
+_MOST_NUMBERS = 50_000_000
+
+
+def _labels(index: pd.Index) -> Any:
+    """Labels that NetCDF can store: the index itself if it is plain, and else positions."""
+    if index.is_unique and index.inferred_type in ("integer", "floating", "string"):
+        return index.tolist()
+    return np.arange(len(index))
+
+
+class PosteriorTools(BoundModel):
+    """The part of `Model` that takes the result of `sample`."""
+
+    _response_dim: ClassVar[str] = "response"
+
+    def _cell_dims(self) -> dict[str, Any]:
+        return {"row": _labels(self.data.index), self._response_dim: self.responses}
+
+    def _observed(self) -> xr.Dataset:
+        import xarray as xr
+
+        cells, dims = self._engine.response, self._cell_dims()
+        parts = {"y": cells.filled(), "lower": cells.lower, "upper": cells.upper}
+        return xr.Dataset({name: (list(dims), part) for name, part in parts.items()}, dims)
+
+    def _replicates(self, draws: Draws, rng: np.random.Generator) -> xr.Dataset:
+        with serial_blas():
+            cells = np.array([self._engine.simulate(values, rng) for values in draws.values()])
+        recorded = Instrument.of(self._engine.response).record(cells).filled()
+        dims = self._cell_dims()
+        replicates = draws.labelled(recorded, dims).to_dataset(name="y")
+        return replicates.assign(uncensored=draws.labelled(cells, dims))
+
+    def _loo_index(self) -> pd.Index:
+        return self.data.index if self._engine.can_augment else self._block_index()
+
+    def add_log_likelihood(self, idata: Any, *, seed: Seed = 0) -> Any:
+        """`idata` with the `log_likelihood` group, which `sample` adds by itself.
+
+        `az.loo` then leaves out a row, a subject of `Mixed`, or one value of a series or a field.
+        """
+        from censura.bayes.compatibility import with_group
+        from censura.bayes.pointwise import pointwise
+
+        draws, index = self._draws(idata), self._loo_index()
+        with serial_blas():
+            kept, terms = pointwise(self._engine, draws, generator(seed))
+        dims = {self._block_dim: np.asarray(_labels(index))[kept]}
+        return with_group(idata, "log_likelihood", draws.labelled(terms, dims).to_dataset(name="y"))
+
+    def sample_posterior_predictive(self, idata: Any, *, seed: Seed = 0) -> Any:
+        """`idata` with the group `posterior_predictive`: one new table for each draw.
+
+        Its `uncensored` holds the responses on the modelled scale. Its `y` holds them as the
+        instrument would report them, with a non-detect at its limit, as `observed_data` has it.
+        """
+        from censura.bayes.compatibility import with_group
+
+        replicates = self._replicates(self._draws(idata), generator(seed))
+        return with_group(idata, "posterior_predictive", replicates)
+
+    def impute(
+        self, idata: Any, draws: int | None = None, *, seed: Seed = 0, original_scale: bool = False
+    ) -> pd.DataFrame:
+        """As `Fit.impute`, but averaged over the posterior, or drawn from it."""
+        posterior, rng, engine = self._draws(idata), generator(seed), self._engine
+        count, each = _DRAWS_IN_SUMMARIES, 1
+        if draws is None:
+            each = int(np.clip(_MOST_NUMBERS // (count * engine.response.lower.size), 1, 16))
+        else:
+            require_count("draws", count := draws)
+        with serial_blas():
+            chosen = posterior.values(posterior.spread(count))
+            cells = np.concatenate([engine.conditional_draws(v, each, rng) for v in chosen])
+        if original_scale:
+            cells = to_original(cells, self._responses)
+        if draws is not None:
+            return pd.concat(dict(enumerate(map(self._by_row, cells))), names=["draw"])
+        seen = engine.response.is_observed
+        moments = {"mean": np.where(seen, cells[0], cells.mean(0)), "sd": cells.std(0) * ~seen}
+        return statistics_table(moments, self.data.index, self.responses)
+
+    def predict(
+        self,
+        idata: Any,
+        data: Any = None,
+        *,
+        alpha: float = 0.05,
+        threshold: Threshold = None,
+        original_scale: bool = False,
+        seed: Seed = 0,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """As the fit's `predict`, with its options, but carrying the parameters' uncertainty.
+
+        The results come from up to 20,000 simulated values of each cell.
+        """
+        posterior, rng, task = (
+            self._draws(idata),
+            generator(seed),
+            self._prediction(data, **options),
+        )
+        cells = len(task.index) * len(task.responses.names)
+        each = int(np.clip(_MOST_NUMBERS // (_DRAWS_IN_SUMMARIES * cells), 1, 50))
+        with serial_blas():
+            chosen = posterior.values(posterior.spread(_DRAWS_IN_SUMMARIES))
+            samples = [task.law(values, _POINTS_PER_DRAW).sample(each, rng) for values in chosen]
+        law = Sampled(np.concatenate(samples).reshape(-1, cells))
+        return prediction_table(law, task.index, task.responses, alpha, threshold, original_scale)
+
+    def _latent_draws(
+        self, idata: Any, latent: Callable[[Values], Any], names: dict[str, Any], seed: Seed
+    ) -> xr.DataArray:
+        """One draw of each block's hidden variables for each posterior draw."""
+        from censura.engines.blocks.latent import draw_latent
+
+        draws, rng = self._draws(idata), generator(seed)
+        with serial_blas():
+            rows: list[Floats] = [
+                draw_latent(self._engine, values, latent(values), rng)  # type: ignore[arg-type]
+                for values in draws.values()
+            ]
+        return draws.labelled(rows, {self._block_dim: _labels(self._block_index())} | names)

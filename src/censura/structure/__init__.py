@@ -1,1 +1,0 @@
-"""What the fitters need of a model: parameters, blocks, families and correlations."""
