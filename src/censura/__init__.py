@@ -28,6 +28,9 @@ if TYPE_CHECKING:
     from censura.results.comparison import compare, side_by_side
     from censura.results.likelihood_ratio import lr_test
     from censura.summaries.description import describe
+    from censura.summaries.limits import upper_limit
+    from censura.summaries.rank_tests import rank_test
+    from censura.summaries.trend import trend_test
 
 __version__ = "0.1.0"
 
@@ -46,9 +49,12 @@ _HOMES = {
     "describe": "summaries.description",
     "fit_many": "models.many",
     "lr_test": "results.likelihood_ratio",
+    "rank_test": "summaries.rank_tests",
     "read_table": "data.reading",
     "replicate": "models.many",
     "side_by_side": "results.comparison",
+    "trend_test": "summaries.trend",
+    "upper_limit": "summaries.limits",
     "widen": "data.reading",
 }
 
@@ -74,9 +80,12 @@ __all__ = [
     "distributions",
     "fit_many",
     "lr_test",
+    "rank_test",
     "read_table",
     "replicate",
     "side_by_side",
+    "trend_test",
+    "upper_limit",
     "widen",
 ]
 

@@ -1,5 +1,6 @@
 """Estimates of a distribution from censored values, with no model for its shape."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,32 +14,75 @@ class Masses(NamedTuple):
     support: Censored
     probability: np.ndarray
 
+    def moments(self) -> tuple[float, float]:
+        """The mean and variance, with mass beyond a limit put at it, and an interval's midway."""
+        points = self.support.filled()
+        mean = self.probability @ points
+        return mean, self.probability @ (points - mean) ** 2
 
-def kaplan_meier(values: Censored) -> Masses:
-    """The product-limit estimate for (n,) values censored on one side only."""
-    from scipy import stats
-
-    if values.is_left.any():
-        support, probability = kaplan_meier(-values)
-        return Masses(-support[::-1], probability[::-1])
-    exact = values.is_observed
-    sample = stats.CensoredData(uncensored=values.lower[exact], right=values.lower[~exact])
-    survival = stats.ecdf(sample).sf
-    points = survival.quantiles
-    probability = -np.diff(survival.probabilities, prepend=1.0, append=0.0)
-    support = Censored(np.append(points, points[-1]), np.append(points, np.inf))
-    return Masses(support[probability > 0], probability[probability > 0])
+    def quantiles(self, levels: Sequence[float]) -> np.ndarray:
+        """NaN beyond the outermost limit; the middle of a flat in the distribution function."""
+        support = self.support
+        known = np.where(support.is_left | support.is_right, np.nan, support.filled())
+        ends = np.searchsorted(np.cumsum(self.probability), np.add.outer(levels, [-1e-9, 1e-9]))
+        return known[ends.clip(max=len(known) - 1)].mean(axis=1)
 
 
-def turnbull(values: Censored) -> Masses:
-    """The maximum-likelihood estimate for (n,) values with any censoring.
+def distribution(values: Censored) -> tuple[Masses, str]:
+    """The nonparametric maximum-likelihood estimate for (n,) values, none missing, and its name."""
+    if not is_one_sided(values):
+        return turnbull(values), "Turnbull"
+    return kaplan_meier(values), "empirical" if values.is_observed.all() else "Kaplan-Meier"
 
-    It maximises sum_i log P(cell i). Limits are open, and an interval is (lower, upper].
+
+def is_one_sided(values: Censored) -> bool:
+    return not (values.is_interval.any() or (values.is_left.any() and values.is_right.any()))
+
+
+def opened_at_zero(values: Censored) -> Censored:
+    """Among positive values with no other intervals, (0, L] is the non-detect <L."""
+    from_zero = values.is_interval
+    if not from_zero.any() or values.lower[from_zero].any() or (values.filled() <= 0).any():
+        return values
+    return Censored(np.where(from_zero, -np.inf, values.lower), values.upper)
+
+
+def rank_bounds(values: Censored) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct bounds, and for each cell the ranks of its start and its end.
+
+    A cell is known to lie below another if its end is less than the other's start. Limits are
+    open, and an interval is (lower, upper].
     """
     points = np.unique([values.lower, values.upper])
     # Three ranks to a point put "just below it" and "just above it" in order with it.
     starts = 3 * np.searchsorted(points, values.lower) + ~values.is_observed
     ends = 3 * np.searchsorted(points, values.upper) - values.is_left
+    return points, starts, ends
+
+
+def product_limit(detects: np.ndarray, at_or_below: np.ndarray) -> np.ndarray:
+    """Kaplan-Meier's distribution function just below each of some increasing points (last axis).
+
+    At each point there are `detects`, among the values known to be `at_or_below` it.
+    """
+    return np.cumprod(1 - (detects / np.maximum(at_or_below, 1))[..., ::-1], axis=-1)[..., ::-1]
+
+
+def kaplan_meier(values: Censored) -> Masses:
+    """The product-limit estimate for (n,) values censored on one side only."""
+    if values.is_right.any():
+        support, probability = kaplan_meier(-values)
+        return Masses(-support[::-1], probability[::-1])
+    points, places = np.unique(values.upper, return_inverse=True)
+    below = product_limit(np.bincount(places, values.is_observed), np.bincount(places).cumsum())
+    probability = np.diff(below, prepend=0.0, append=1.0)
+    lower, upper, kept = np.append(-np.inf, points), np.append(points[0], points), probability > 0
+    return Masses(Censored(lower[kept], upper[kept]), probability[kept])
+
+
+def turnbull(values: Censored) -> Masses:
+    """The estimate for (n,) values with any censoring, which maximises sum_i log P(cell i)."""
+    points, starts, ends = rank_bounds(values)
     # Mass can lie only where a start is followed directly by an end.
     all_starts, all_ends = np.unique(starts), np.unique(ends)
     nearest = all_starts[np.searchsorted(all_starts, all_ends, side="right") - 1]
