@@ -1,18 +1,15 @@
 """Batched Student-t boxes: the kernel's value and gradient against SciPy's and mvtnorm's value."""
 
-import tempfile
-from pathlib import Path
+from functools import partial
 
-import numba
 import numpy as np
+import pandas as pd
 from scipy import stats
-from timing import best_seconds, in_r, peak_megabytes
+from support import Row, best_seconds, in_r
 
-from censura.kernels import lanes
 from censura.kernels.boxes import planning
 from censura.kernels.boxes.lattice import SIZES
 from censura.kernels.boxes.layout import Blocks
-from censura.kernels.special import gaussian
 
 NU, BOXES = 5, 100
 
@@ -62,50 +59,28 @@ class Batch:
 
         return best_seconds(job, 2), self.error(np.array(logs))
 
-    def mvtnorm(self) -> tuple[float, float] | None:
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "boxes.txt")
-            np.savetxt(path, np.hstack([self.lower, self.upper]))
-            printed = in_r(
-                "mvtnorm",
-                f"""b <- as.matrix(read.table('{path}')); d <- {self.dim}; set.seed(1)
-                s <- 0.5^abs(outer(1:d, 1:d, '-'))
-                one <- function(r) mvtnorm::pmvt(r[1:d], r[d + 1:d], df = {NU}, corr = s)
-                t <- system.time(p <- apply(unname(b), 1, one))[3]
-                cat(t, sprintf('%.12f', log(p)))""",
-            )
-        return printed and (printed[0], self.error(np.array(printed[1:])))
+    def mvtnorm(self) -> tuple[float, float]:
+        printed = in_r(
+            "mvtnorm",
+            f"""d <- {self.dim}; set.seed(1); s <- 0.5^abs(outer(1:d, 1:d, '-'))
+            one <- function(r) pmvt(r[1:d], r[d + 1:d], df = {NU}, corr = s)
+            cat(system.time(p <- apply(unname(as.matrix(b)), 1, one))[3], log(p))""",
+            b=pd.DataFrame(np.hstack([self.lower, self.upper])),
+        )
+        return printed[0], self.error(np.array(printed[1:]))
 
 
-def versus(batch: Batch, seconds: float, error: float) -> dict:
-    ours, theirs = batch.kernel(error), 1e6 * seconds / BOXES
-    whole = ours["microseconds"] + ours["planning_microseconds"]
-    ratios = {"ratio": theirs / ours["microseconds"], "ratio_with_planning": theirs / whole}
-    return {"peer_microseconds": theirs, "peer_error": error} | ours | ratios
+def versus(dim: int, peer: str) -> Row:
+    batch = Batch(dim)
+    seconds, error = getattr(batch, peer)()
+    ours = batch.kernel(error)
+    whole = 1e-6 * (ours["microseconds"] + ours["planning_microseconds"])
+    accuracy = f"error {ours['error']:.0e} against {error:.0e}"
+    return Row(whole, f"{seconds / BOXES / whole:.0f}× {peer}", "50×", accuracy)
 
 
-@numba.njit(fastmath={"contract"}, error_model="numpy")
-def _phi_and_back(points):
-    for row in range(len(points)):
-        x = lanes.load(points, row)
-        exponent, tail = -0.5 * x * x, gaussian.scaled_tail(x)
-        lanes.store(points, row, gaussian.quantile(gaussian.exp(exponent) * tail, tail, exponent))
-
-
-def floor_nanoseconds() -> float:
-    """The bare Phi and inverse Phi, which every point needs in every dimension."""
-    points = -np.abs(np.random.default_rng(0).normal(size=(2048, lanes.WIDTH)))
-    return 1e9 * best_seconds(lambda: _phi_and_back(points), 200) / points.size
-
-
-def run() -> dict:
-    results = {"floor_nanoseconds": floor_nanoseconds()}
-    for dim in (3, 5, 10, 20):
-        batch = Batch(dim)
-        results[f"scipy/{dim}"] = versus(batch, *batch.scipy())
-        if peer := batch.mvtnorm():
-            results[f"mvtnorm/{dim}"] = versus(batch, *peer)
-        pieces = [batch.plan(5)]
-        seconds = best_seconds(lambda b=batch, p=pieces: planning.evaluate(b.blocks, p, b.law))
-        results[f"nanoseconds/{dim}"] = 1e9 * seconds / (BOXES * SIZES[5] * dim)
-    return results | {"megabytes": peak_megabytes()}
+JOBS = {
+    f"t boxes, {dim} dimensions, {peer}": partial(versus, dim, peer)
+    for dim in (3, 5, 10, 20)
+    for peer in ("scipy", "mvtnorm")
+}

@@ -9,7 +9,7 @@ import time
 from functools import partial
 
 import numpy as np
-from timing import peak_megabytes
+from support import Row
 
 from censura.distributions import SkewT, StudentT
 
@@ -56,23 +56,29 @@ def largest_gap(moments, mean, cov):
     return float(max(np.abs(moments.mean - mean).max(), np.abs(moments.cov - cov).max()))
 
 
-def run():
-    """The errors are against finer rules, which are themselves checked against exact draws."""
-    rows = {}
-    for family, peer in MOMTRUNC_SECONDS.items():
-        seconds, moments = timed(partial(moments_of, family))
-        fine = truncated(family, 20).moments(tol=3e-4)
-        assert largest_gap(fine, *simulated_moments(truncated(family, 20))) < 1e-3
-        row = {"seconds": seconds, "error": largest_gap(moments, fine.mean, fine.cov)}
-        rows[f"Moments, {family}, p = 20"] = row | {"ratio": peer / seconds, "target": "1,000×"}
-    for method, peer in DRAWING_SECONDS.items():
-        seconds, _ = timed(lambda method=method: truncated("t", 50).rvs(10_000, 1, method=method))
-        row = {"seconds": seconds, "ratio": peer / seconds, "target": "5×" * (method == "exact")}
-        rows[f"10,000 {method} draws, p = 50"] = row
+def moments_row(family):
+    """The error is against a finer rule, which is itself checked against exact draws."""
+    seconds, moments = timed(partial(moments_of, family))
+    fine = truncated(family, 20).moments(tol=3e-4)
+    assert largest_gap(fine, *simulated_moments(truncated(family, 20))) < 1e-3
+    ratio, error = MOMTRUNC_SECONDS[family] / seconds, largest_gap(moments, fine.mean, fine.cov)
+    return Row(seconds, f"{ratio:.0f}× stated", "1,000×", f"error {error:.1e}")
+
+
+def draws_row(method, target=""):
+    seconds, _ = timed(lambda: truncated("t", 50).rvs(10_000, 1, method=method))
+    return Row(seconds, f"{DRAWING_SECONDS[method] / seconds:.0f}× stated", target)
+
+
+def partly_truncated():
     seconds, moments = timed(lambda: truncated("t", 150, cut=60).moments())
-    rows["Moments, t, 60 of 150 truncated"] = {
-        "seconds": seconds,
-        "error": moments.error,
-        "target": "1 s",
-    }
-    return {name: row | {"megabytes": peak_megabytes()} for name, row in rows.items()}
+    return Row(seconds, target="1 s", accuracy=f"error {moments.error:.1e}")
+
+
+JOBS = {
+    "Moments, t, p = 20": partial(moments_row, "t"),
+    "Moments, skew_t, p = 20": partial(moments_row, "skew_t"),
+    "10,000 exact draws, p = 50": partial(draws_row, "exact", "5×"),
+    "10,000 slice draws, p = 50": partial(draws_row, "slice"),
+    "Moments, t, 60 of 150 truncated": partly_truncated,
+}

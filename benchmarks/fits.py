@@ -1,21 +1,19 @@
 """Warm fits of the real datasets, from the DataFrame to the standard errors."""
 
-import json
 import warnings
+from functools import partial
 
-from reference_data import reference_fit, reference_frame
-from shared_files import shared_path
-from timing import best_seconds, peak_megabytes
+from support import Row, best_seconds, reference_fit, reference_frame
 
 import censura as cs
 
 # The reference fit, its changes, the settings, the peer's stated seconds, and the target ratio.
-JOBS = {
+AGAINST_PEERS = {
     "metals t, nu = 3": ("metals/t", {"nu": 3}, {}, 29, 100),
     "A5055 normal CAR(1)": ("a5055_42/car1/normal", {}, {}, 21, 100),
     "phosphorus t": ("phosphorus/t/conditional", {}, {}, 38, 100),
     "phosphorus normal": ("phosphorus/normal/conditional", {}, {}, 120, 100),
-    "metals normal": ("metals/normal", {}, {}, 2, 50),
+    "metals normal": ("metals/normal", {}, {}, 1.4, 100),
     "Missouri by default": ("missouri/exponential", {}, {}, 23, 50),
     "Missouri SAEM, 500 iterations": (
         "missouri/exponential",
@@ -34,7 +32,8 @@ JOBS = {
 }
 
 
-def timed(key: str, options: dict, settings: dict) -> dict:
+def timed(key: str, options: dict, settings: dict) -> Row:
+    warnings.simplefilter("ignore", cs.BoundaryWarning)
     entry, fits = reference_fit(key), []
     frame = reference_frame(entry["data"])
 
@@ -47,16 +46,14 @@ def timed(key: str, options: dict, settings: dict) -> dict:
     # A fit with other options has no reference, so EM stands in for one.
     target = fits[-1].model.fit("em").loglik if options else entry["loglik"]
     gap = fits[-1].loglik - target
-    return {"seconds": seconds, "above_reference": gap, "megabytes": peak_megabytes()}
+    return Row(seconds, target="2 s", accuracy=f"{gap:+.3f} in log-likelihood")
 
 
-def run() -> dict:
-    warnings.simplefilter("ignore", cs.BoundaryWarning)
-    results = {}
-    for name, (*job, peer, target) in JOBS.items():
-        results[name] = timed(*job)
-        results[name] |= {"target": target, "ratio": peer / results[name]["seconds"]}
-    for key in json.loads(shared_path("reference/fits.json").read_text()):
-        if key.endswith("skew_t"):
-            results[key] = timed(key, {}, {})
-    return results
+def against_peer(key: str, options: dict, settings: dict, peer: float, target: int) -> Row:
+    row = timed(key, options, settings)
+    return row._replace(result=f"{peer / row.seconds:.0f}× stated", target=f"{target}×")
+
+
+SKEW_T = ["a5055_44/ar1/skew_t", "a5055_44/none/skew_t", "metals/skew_t", "stellar/skew_t"]
+JOBS = {name: partial(against_peer, *job) for name, job in AGAINST_PEERS.items()}
+JOBS |= {key: partial(timed, key, {}, {}) for key in SKEW_T}

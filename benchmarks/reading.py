@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import best_seconds, peak_megabytes
+from support import Row, best_seconds
 
 import censura as cs
 
 
-def run(rows: int = 1_000_000) -> dict:
+def run(rows: int = 1_000_000) -> Row:
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"well": "W" + pd.Series(rng.integers(500, size=rows)).astype(str)})
     frame["date"] = pd.Timestamp("2015-01-01") + pd.to_timedelta(rng.integers(3000, size=rows), "D")
@@ -22,4 +22,7 @@ def run(rows: int = 1_000_000) -> dict:
         frame.to_csv(path := Path(folder, "wells.csv"), index=False)
         ours, theirs = (best_seconds(lambda r=r: r(path), 3) for r in (cs.read_table, pd.read_csv))
         same = cs.Censored.parse(cs.read_table(path)["lead"]) == cs.Censored.parse(frame["lead"])
-    return {"seconds": ours, "ratio": ours / theirs, "exact": same, "megabytes": peak_megabytes()}
+    return Row(ours, f"{ours / theirs:.1f}× pandas' time", "5×", "exact" if same else "WRONG")
+
+
+JOBS = {"Reading 1,000,000 rows": run}

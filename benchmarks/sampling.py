@@ -2,14 +2,12 @@
 
 import time
 import warnings
+from functools import partial
 
 import nutpie
-import scale
-from latent_models import latent_model
-from reference_data import reference_frame, reference_model
-from timing import peak_megabytes
+from support import Row, reference_model
+from support.latent_models import latent_model
 
-import censura as cs
 from censura.bayes.compatibility import groups_of, low_rank_options
 from censura.bayes.draws import Draws
 
@@ -31,11 +29,11 @@ def measured(model, sample) -> dict:
     }
 
 
-def ours(model, latent="auto") -> dict:
+def ours(model, latent="auto", **sizes) -> dict:
     """The whole call counts: building the graph, the pilot, and the checks afterwards."""
     model.sample(4, tune=2, chains=1, latent=latent, log_likelihood=False)
     return measured(
-        model, lambda: groups_of(model.sample(**SIZES, latent=latent, log_likelihood=False))
+        model, lambda: groups_of(model.sample(**SIZES | sizes, latent=latent, log_likelihood=False))
     )
 
 
@@ -50,42 +48,15 @@ def baseline(model) -> dict:
     return max(runs, key=lambda run: run["ess_per_second"])
 
 
-def versus(key: str) -> dict:
+def versus(key: str) -> Row:
+    warnings.simplefilter("ignore")
     model = reference_model(key)
     own, peer = ours(model), baseline(model)
     first, second = own.pop("table"), peer.pop("table")
     gap = ((first["mean"] - second["mean"]) / first["sd"]).abs().max()
-    ratio = own["ess_per_second"] / peer["ess_per_second"]
-    return own | {"peer": peer, "ratio": ratio, "megabytes": peak_megabytes()} | {"gap": gap}
+    rate, peer_rate = own["ess_per_second"], peer["ess_per_second"]
+    result = f"{rate / peer_rate:.1f}× ({rate:.0f} against {peer_rate:.0f} a second)"
+    return Row(own["seconds"], result, "5×", f"R-hat {own['r_hat']:.3f}; means within {gap:.2f} sd")
 
 
-def _field(sites: int):
-    return cs.Spatial("left(y, below) ~ 1", scale.field_frame(sites), coords=["east", "north"])
-
-
-def latent_forms() -> dict:
-    """The measurements behind latent="auto"."""
-    clouds = reference_frame("cloud_ceiling")
-    models = {"phosphorus t, AR(1)": reference_model(KEYS[3])}
-    models["phosphorus t, AR(2)"] = reference_model(KEYS[3], order=2)
-    models["phosphorus normal, AR(2)"] = reference_model(KEYS[3], order=2, family="normal")
-    for order in (1, 2):
-        formula = "right(log_height, censored) ~ 1"
-        models[f"cloud ceiling, AR({order})"] = cs.Autoregressive(formula, clouds, order=order)
-    models |= {
-        "Missouri": reference_model(KEYS[2]),
-        "60 sites": _field(60),
-        "200 sites": _field(200),
-    }
-    SIZES["chains"] = 2
-    warnings.simplefilter("ignore")
-    return {
-        name: {form: ours(model, form)["ess_per_second"] for form in ("marginal", "augmented")}
-        | {"auto": model.sample(4, tune=2, chains=1, log_likelihood=False).posterior.latent}
-        for name, model in models.items()
-    }
-
-
-def run() -> dict:
-    warnings.simplefilter("ignore")
-    return {key: versus(key) for key in KEYS}
+JOBS = {f"Posterior, {key}": partial(versus, key) for key in KEYS}

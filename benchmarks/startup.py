@@ -6,7 +6,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
+
+from support import Row
 
 import censura
 
@@ -17,6 +20,7 @@ data = data.astype(object).mask(data <= 4.4, "<4.4")
 model = cs.Regression("ultrasound + graphical + prader ~ 1", data, family="student_t")
 """
 _FIT = _MODEL + "model.fit().bse"
+_PEAK = "\nimport support; print(support.peak_megabytes())"
 _DRAW = _MODEL + "model.sample(1, tune=1, chains=1, log_likelihood=False)"
 
 
@@ -35,21 +39,35 @@ def _fresh_install(folder: Path) -> dict[str, str]:
     return kept | caches | {"PYTHONPATH": str(folder)}
 
 
-def _seconds(code: str, rows: int, environment: dict[str, str]) -> float:
+def _measured(code: str, rows: int, environment: dict[str, str]) -> tuple[float, float]:
+    """The seconds and the peak megabytes of a new process."""
     began = time.perf_counter()
-    command = [sys.executable, "-W", "ignore", "-c", code.format(rows=rows)]
-    subprocess.run(command, env=environment, check=True, capture_output=True)
-    return time.perf_counter() - began
+    command = [sys.executable, "-W", "ignore", "-c", code.format(rows=rows) + _PEAK]
+    done = subprocess.run(
+        command, cwd=Path(__file__).parent, env=environment, check=True, capture_output=True
+    )
+    return time.perf_counter() - began, float(done.stdout.split()[-1])
 
 
-def run() -> dict:
-    results = {}
-    for name, code in (("fit", _FIT), ("draw", _DRAW), ("read-only fit", _FIT)):
-        with tempfile.TemporaryDirectory() as folder:
-            environment = _fresh_install(Path(folder))
-            if name.startswith("read-only"):
-                # Permissions do not bind root, but a file in the cache folder's place stops anyone.
-                Path(folder, "censura/kernels/__pycache__").touch()
-            results[f"first {name}"] = _seconds(code, 42, environment)
-            results[f"later {name}"] = min(_seconds(code, rows, environment) for rows in (40, 38))
-    return results
+def waits(name: str, code: str, first_target: float, later_target: float):
+    with tempfile.TemporaryDirectory() as folder:
+        environment = _fresh_install(Path(folder))
+        if name.startswith("read-only"):
+            # Permissions do not bind root, but a file in the cache folder's place stops anyone.
+            for package in list(Path(folder, "censura/kernels").rglob("__init__.py")):
+                package.with_name("__pycache__").touch()
+        first, memory = _measured(code, 42, environment)
+        yield Row(
+            first, target=f"{first_target} s", name=f"New process, first {name}", megabytes=memory
+        )
+        later, memory = min(_measured(code, rows, environment) for rows in (40, 38))
+        yield Row(
+            later, target=f"{later_target} s", name=f"New process, later {name}", megabytes=memory
+        )
+
+
+JOBS = {
+    "fit": partial(waits, "fit", _FIT, 30, 2.5),
+    "draw": partial(waits, "draw", _DRAW, 45, 10),
+    "read-only fit": partial(waits, "read-only fit", _FIT, 30, 2.5),
+}

@@ -1,19 +1,26 @@
 """Real datasets and reference files, which live beside the checkout and not in it."""
 
+import functools
 import os
-from pathlib import Path
 
 import pytest
 
-SHARED = Path(os.environ.get("CENSURA_SHARED", Path(__file__).parents[2] / "shared"))
+from benchmarks.support import Missing, shared_data
+
+SHARED = shared_data.SHARED
 
 
-def shared_path(relative):
-    """The path of a shared file. Without it the test skips, or fails in CI."""
-    path = SHARED / relative
-    if not path.exists():
-        reason = f"needs {relative} in the folder that CENSURA_SHARED names (default ../shared)"
-        if os.environ.get("CI"):
-            pytest.fail(reason)
-        pytest.skip(reason)
-    return path
+def skipping(read):
+    """Without the file that `read` needs, the test skips, or fails in CI."""
+
+    @functools.wraps(read)
+    def read_or_skip(*arguments, **options):
+        try:
+            return read(*arguments, **options)
+        except Missing as needed:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {needed}")
+
+    return read_or_skip
+
+
+shared_path = skipping(shared_data.shared_path)

@@ -1,14 +1,13 @@
 """Large simulated fits, each in a process of its own so that its peak memory is its own."""
 
-import tempfile
 import time
 import warnings
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import signal
-from timing import best_seconds, in_r, peak_megabytes
+from support import Row, best_seconds, in_new_process, in_r, peak_megabytes
 
 import censura as cs
 
@@ -38,27 +37,28 @@ def _measured(build, frame, repeats=1) -> dict:
     return {"seconds": seconds, "busy_cores": busy} | memory | quality
 
 
-def tobit(rows: int = 1_000_000) -> dict:
+def _row(measured: dict, result: str, target: str) -> Row:
+    state = "converged" if measured["converged"] else "NOT converged"
+    accuracy = f"{state}, ± {measured['loglik_error']:.2g}"
+    return Row(measured["seconds"], result, target, accuracy, megabytes=measured["megabytes"])
+
+
+def tobit(rows: int = 1_000_000):
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.normal(size=(rows, 5)), columns=list("abcde"))
     latent = frame.to_numpy() @ [1, -1, 0.5, 0, 0.2] + rng.normal(size=rows)
     frame["y"], frame["below"] = _censor(latent, 1 / 3)
     result = _measured(lambda data: cs.Regression("left(y, below) ~ a+b+c+d+e", data), frame, 3)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "rows.bin")
-        frame.to_numpy(dtype=float).T.tofile(path)
-        peer = in_r(
-            "survival",
-            f"""library(survival)
-            d <- as.data.frame(matrix(readBin('{path}', 'double', 7 * {rows}), ncol = 7))
-            f <- Surv(V6, 1 - V7, type = 'left') ~ V1 + V2 + V3 + V4 + V5
-            t <- min(replicate(2, system.time(m <<- survreg(f, d, dist = 'gaussian'))[3]))
-            cat(t, sprintf('%.4f', m$loglik[2]))""",
-        )
-    if peer:
-        result |= {"peer_seconds": peer[0], "ratio": peer[0] / result["seconds"]}
-        result["above_peer"] = result["loglik"] - peer[1]
-    return result
+    yield _row(result, "", "1 GB")
+    seconds, loglik = in_r(
+        "survival",
+        """f <- Surv(y, 1 - below, type = 'left') ~ a + b + c + d + e
+        cat(best_seconds(function() m <<- survreg(f, rows, dist = 'gaussian'), 2), m$loglik[2])""",
+        rows=frame.astype(float),
+    )
+    ratio, gap = seconds / result["seconds"], result["loglik"] - loglik
+    row = Row(result["seconds"], f"{ratio:.1f}× survreg", "5×", f"{gap:+.3f} in log-likelihood")
+    yield row._replace(name="That against R", megabytes=result["megabytes"])
 
 
 def skew_t(rows: int) -> dict:
@@ -114,8 +114,21 @@ def series(points: int) -> dict:
     )
 
 
-GROWING = [
-    ("skew_t", "100,000 rows of 5 skew-t responses", 100_000),
-    ("mixed", "5,000 subjects", 5000),
-    ("series", "A series of 100,000 points", 100_000),
-]
+def growth(fit: str, size: int, on_two_threads: bool = False):
+    small, big = (in_new_process(f"large.{fit}({count})") for count in (size // 10, size))
+    times, memory = (big[key] / small[key] for key in ("seconds", "added_megabytes"))
+    yield _row(big, f"{times:.1f}× the time, {memory:.1f}× the added memory of a tenth", "12×")
+    if on_two_threads:
+        two = in_new_process(f"large.{fit}({size})", threads=2)
+        result = f"{big['seconds'] / two['seconds']:.2f}× one; {two['busy_cores']:.2f} cores busy"
+        same = "the same bits" if two["loglik"] == big["loglik"] else "DIFFERENT bits"
+        yield _row(two, result, "1.7×")._replace(name="That on two threads", accuracy=same)
+
+
+JOBS = {
+    "Tobit, 1,000,000 rows": tobit,
+    "100,000 rows of 5 skew-t responses": partial(growth, "skew_t", 100_000, on_two_threads=True),
+    "5,000 subjects": partial(growth, "mixed", 5000),
+    "A series of 100,000 points": partial(growth, "series", 100_000),
+    "1,000 sites": lambda: _row(spatial(), "", "60 s, 1 GB"),
+}
