@@ -107,7 +107,7 @@ def test_weak_data_fit_with_a_warning():
         ("y ~ x", {"y": "ND"}, "'y'.*row 2.*ND"),
         ("log(y) ~ x", {"y": "<0"}, "'y'.*row 2.*<0"),
         ("interval(x, y) ~ 1", {"x": "9"}, "row 2"),
-        ("y ~ x", {"x": "<0.1"}, "'x'.*row 2.*MeasurementError"),
+        ("y ~ I(x ** 2)", {"x": "<0.1"}, "'x'.*row 2.*linearly"),
         ("y ~ x", {"x": ""}, "'x'.*row 2.*missing"),
         ("y ~ x + I(2 * x)", {}, "collinear"),
         ("none ~ x", {}, "'none'.*no information"),

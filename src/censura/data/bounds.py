@@ -50,14 +50,28 @@ def result_bounds(source: Source) -> Bounds:
 
 def flagged_bounds(source: Source, flag: Source, side: int) -> Bounds:
     """Censor on `side` (`flags.LEFT` or `flags.RIGHT`) the cells whose flag is set."""
-    lower, upper = result_bounds(source)
+    return apply_flag(source, result_bounds(source), flag, side)
+
+
+def is_flagged(flag: Source, side: int) -> np.ndarray:
+    """Which cells the flag marks as censored on `side`."""
+    return np.isin(_flag_codes(flag, side), (flags.YES, side))
+
+
+def _flag_codes(flag: Source, side: int) -> np.ndarray:
     codes = flags.flag_codes(flag.values)
     flag.refuse(
         (codes == flags.UNKNOWN) | (codes == -side),
         f"{{value}} is no flag for {'left' if side == flags.LEFT else 'right'}-censoring. Use 1 "
-        "or True for a censored value and 0 or False otherwise; for both sides, use "
-        "censored(y, status).",
+        "or True for a censored value and 0 or False otherwise, or in a formula a comparison such "
+        "as code == 'BDL'; for both sides, use censored(y, status).",
     )
+    return codes
+
+
+def apply_flag(source: Source, bounds: Bounds, flag: Source, side: int) -> Bounds:
+    """As `flagged_bounds`, for cells of `source` that have been read already."""
+    (lower, upper), codes = bounds, _flag_codes(flag, side)
     # Among qualifiers a blank means a detect; among zeros and ones it means that nobody knows.
     if (codes == flags.NO).any():
         _refuse_blank(flag, codes, lower, upper)
@@ -129,11 +143,18 @@ def interval_bounds(low: Source, high: Source) -> Bounds:
     return lower, upper
 
 
+def is_negative(values: pd.Series) -> np.ndarray:
+    """Which cells, numbers or text, begin with a minus sign."""
+    positions, distinct = pd.factorize(values)
+    signs = [str(value).lstrip().startswith(("-", "−")) for value in distinct.tolist()]
+    return np.array([*signs, False])[positions]
+
+
 def _ends(source: Source, open_end: float) -> np.ndarray:
     cells = parse_cells(source.values)
     infinite = np.flatnonzero(cells.reading == Reading.INFINITE)
     if len(infinite):
-        negative = source.values.iloc[infinite].astype(str).str.contains("^ *[-−]").to_numpy(bool)
+        negative = is_negative(source.values.iloc[infinite])
         cells.reading[infinite[negative == (open_end < 0)]] = Reading.MISSING
     source.refuse(
         (cells.reading > Reading.MISSING) & (cells.lower < cells.upper),

@@ -105,8 +105,10 @@ def numeric_column(data: pd.DataFrame, name: str, role: str) -> np.ndarray:
     source = column_source(data, name, role)
     values = source.values
     if values.dtype.kind in "mM" or isinstance(values.dtype, pd.PeriodDtype):
+        is_date = role == "predictor" and values.dtype.kind != "m"
+        remedy = f"Write years({formula_name(name)}), or convert" if is_date else "Convert"
         raise InputError(
-            f"{source.title} holds dates or durations, which have no natural unit. Convert it to "
+            f"{source.title} holds dates or durations, which have no natural unit. {remedy} it to "
             f"numbers, for instance (data[{name!r}] - data[{name!r}].min()).dt.days."
         )
     if values.dtype.kind in "biuf":
@@ -123,8 +125,9 @@ def numeric_column(data: pd.DataFrame, name: str, role: str) -> np.ndarray:
             return f"{quoted(value)} is infinite. Correct it, or drop the row."
         if reading <= Reading.ABOVE_UNKNOWN:
             advice = (
-                "Model it as one more response, or use MeasurementError, which accepts a censored "
-                f"predictor. If the values are categories, write C({formula_name(name)})."
+                "A predictor may be censored only if it was so in the fitted data, and enters "
+                "linearly, as a term of its own with at most log, log2, log10 or sqrt round it. "
+                f"If the values are categories, write C({formula_name(name)})."
             )
             remedy = advice if role == "predictor" else "Give an exact value, or drop the row."
             return f"{quoted(value)} is censored, and this column must be known exactly. {remedy}"

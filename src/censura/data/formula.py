@@ -1,20 +1,29 @@
 """The responses of a formula, read from the data as censored values."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from censura.data import bounds, flags
+from censura.data import bounds
 from censura.data.censored import Censored
 from censura.data.columns import column_source, require_frame
 from censura.data.syntax import Term, parse_terms, split_formula
+from censura.data.terms.limits import censored_bounds, truncation_bounds
 from censura.data.transforms import Transform
 from censura.errors import DataWarning, InputError
 
-__all__ = ["Responses", "check_information", "read_responses", "split_formula"]
+__all__ = [
+    "Responses",
+    "check_information",
+    "read_responses",
+    "read_terms",
+    "read_truncation",
+    "split_formula",
+]
 
 _FEW_DETECTS = 5
 
@@ -33,53 +42,85 @@ class Responses:
         For each response, the map from the measured scale to that of `values`.
     columns : tuple of str
         The columns of the data that were read, flags included.
+    truncation : Censored or None
+        Shape (rows, responses), on the modelled scale: the bounds beyond which a row would not
+        have been recorded, or None if all are infinite. `values` are not clipped to them.
+    terms : tuple of Term
+        The responses as the formula gave them.
     """
 
     names: tuple[str, ...]
     values: Censored
     transforms: tuple[Transform, ...]
     columns: tuple[str, ...]
+    truncation: Censored | None = None
+    terms: tuple[Term, ...] = ()
 
 
 def read_responses(text: str, data: Any) -> Responses:
     """Read the responses that `text`, one side of a formula, names."""
-    terms = parse_terms(text)
     frame = require_frame(data)
-    lower, upper = zip(*(_term_bounds(term, frame) for term in terms), strict=True)
+    return read_terms(parse_terms(text, frame.columns), frame)
+
+
+def read_terms(terms: Sequence[Term], data: Any, role: str = "response") -> Responses:
+    """Read parsed terms. `role` says in messages what their columns are for."""
+    frame = require_frame(data)
+    values, truncations = [], []
+    for term in terms:
+        measured = _measured_bounds(term, frame, role)
+        source = column_source(frame, term.column, role)
+        values.append(bounds.transformed_bounds(source, measured, Transform(term.transform)))
+        truncations.append(truncation_bounds(term, frame, measured) if term.truncation else None)
     short = [term.name() for term in terms]
     return Responses(
         names=tuple(term.name(full=short.count(term.name()) > 1) for term in terms),
-        values=Censored(np.column_stack(lower), np.column_stack(upper)),
+        values=_side_by_side(values),
         transforms=tuple(Transform(term.transform) for term in terms),
         columns=tuple(dict.fromkeys(name for term in terms for name in term.columns)),
+        truncation=_truncation(truncations, len(frame)),
+        terms=tuple(terms),
     )
 
 
-def _term_bounds(term: Term, data: pd.DataFrame) -> bounds.Bounds:
-    roles = ["response"] * len(term.columns)
-    if term.form in ("left", "right", "censored"):
-        roles[-1] = "censoring status" if term.form == "censored" else "censoring flag"
-    sources = [column_source(data, *pair) for pair in zip(term.columns, roles, strict=True)]
+def read_truncation(responses: Responses, new_data: Any) -> Censored | None:
+    """`Responses.truncation` for new rows, which need hold only the columns of the bounds."""
+    frame = require_frame(new_data)
+    pairs = [
+        truncation_bounds(term, frame) if term.truncation else None for term in responses.terms
+    ]
+    return _truncation(pairs, len(frame))
+
+
+def _side_by_side(pairs: Sequence[bounds.Bounds]) -> Censored:
+    lower, upper = zip(*pairs, strict=True)
+    return Censored(np.column_stack(lower), np.column_stack(upper))
+
+
+def _truncation(pairs: Sequence[bounds.Bounds | None], rows: int) -> Censored | None:
+    if not any(pair and np.isfinite(pair).any() for pair in pairs):
+        return None
+    unbounded = np.full(rows, -np.inf), np.full(rows, np.inf)
+    return _side_by_side([pair or unbounded for pair in pairs])
+
+
+def _measured_bounds(term: Term, data: pd.DataFrame, role: str) -> bounds.Bounds:
     if term.form == "column":
-        pair = bounds.result_bounds(sources[0])
-    elif term.form == "interval":
-        pair = bounds.interval_bounds(*sources)
-    elif term.form == "censored":
-        pair = bounds.status_bounds(sources[0], sources[-1], *sources[1:-1])
-    else:
-        side = flags.LEFT if term.form == "left" else flags.RIGHT
-        pair = bounds.flagged_bounds(sources[0], sources[1], side)
-    named = sources[term.columns.index(term.column)]
-    return bounds.transformed_bounds(named, pair, Transform(term.transform))
+        return censored_bounds(column_source(data, term.column, role), term.censorings, data)
+    if term.form == "interval":
+        return bounds.interval_bounds(*(column_source(data, name, role) for name in term.sources))
+    values, *ends = (column_source(data, name, role) for name in term.sources[:-1])
+    status = column_source(data, term.sources[-1], "censoring status")
+    return bounds.status_bounds(values, status, *ends)
 
 
-def check_information(responses: Responses) -> None:
+def check_information(responses: Responses, role: str = "response") -> None:
     """Refuse a response whose spread cannot be estimated, and warn of one with few detects."""
     for position, name in enumerate(responses.names):
         values = responses.values[:, position]
         if reason := _lack_of_information(values):
             raise InputError(
-                f"The response {name!r} holds no information on its spread: {reason}. Leave it "
+                f"The {role} {name!r} holds no information on its spread: {reason}. Leave it "
                 "out of the formula, or add rows in which it was measured."
             )
         # An interval that starts at the lowest bound, such as (0, L], is a non-detect.
@@ -87,7 +128,7 @@ def check_information(responses: Responses) -> None:
         detects, known = int((values.is_observed | inner).sum()), int((~values.is_missing).sum())
         if detects < _FEW_DETECTS and known >= 2 * detects:
             warnings.warn(
-                f"The response {name!r} has only {detects} detected "
+                f"The {role} {name!r} has only {detects} detected "
                 f"value{'' if detects == 1 else 's'} in {known}. Its estimates rest on the assumed "
                 "distribution more than on the data, and their standard errors are rough.",
                 DataWarning,

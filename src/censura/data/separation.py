@@ -57,12 +57,14 @@ def _groupings(design: Design, frame: pd.DataFrame) -> Iterator[Grouping]:
         for values in [frame[name].to_numpy()]
         if levels is not None or _is_two_valued(values)
     }
-    crossed = [tuple(name for name in term if name in discrete) for term in design.coding.terms]
+    crossed = [tuple(name for name in term.variables if name in discrete) for term in design.terms]
     for names in dict.fromkeys([*((name,) for name in discrete), *crossed]):
         if names:
             yield {name: discrete[name] for name in names}
     for name, values in zip(design.names, design.matrix.T, strict=True):
-        coded = name.startswith(tuple(f"C({factor})" for factor in discrete))
+        coded = name.startswith(
+            tuple(f"{call}({factor})" for call in ("C", "factor") for factor in discrete)
+        )
         if "(" in name and not coded and _is_two_valued(values):
             yield {name: values}
 

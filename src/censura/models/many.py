@@ -53,7 +53,9 @@ def _formulas(formula: str | Sequence[str], separately: bool, frame: pd.DataFram
     formulas = []
     for left, right in map(split_formula, [formula] if isinstance(formula, str) else formula):
         for part in split_terms(left) if separately else [left]:
-            for name in (name for term in parse_terms(part) for name in term.columns):
+            for name in (
+                name for term in parse_terms(part, frame.columns) for name in term.columns
+            ):
                 column(frame, name, "response")
             formulas.append(f"{part} ~ {right}")
     return formulas

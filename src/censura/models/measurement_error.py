@@ -169,13 +169,15 @@ class MeasurementError(Model):
         known = {"error_variance": error_variance, "variance_ratio": variance_ratio}
         law, frame = Family(family, nu, nu_min), require_frame(data)
         others, self._reference = split_formula(formula)
-        if len(parse_terms(self._reference)) != 1:
+        if len(parse_terms(self._reference, frame.columns)) != 1:
             raise InputError(
                 f"The right of {formula!r} must be the one reference instrument, as in 'y1 + y2 ~ "
                 "x'."
             )
         self._terms = f"{self._reference} + {others}"
         responses = read_responses(self._terms, frame)
+        if responses.truncation is not None:
+            raise InputError("MeasurementError takes no truncated() response.")
         check_information(responses)
         _check_known(responses, error_variance, variance_ratio)
         engine = MeasurementStructure(responses.values, law, responses.names, **known)

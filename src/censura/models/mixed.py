@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from censura.data.columns import listing, require_frame
-from censura.data.design import build_design
+from censura.data.design import build_exact_design
 from censura.engines.blocks.latent import latent_mixtures
 from censura.engines.blocks.layout import offsets, pairs
 from censura.engines.blocks.mixed import MixedStructure
@@ -148,7 +148,7 @@ class Mixed(Model):
         visits.check_options(correlation, order, time)
         subject, self._subjects = visits.read_subjects(require_frame(data), groups)
         frame, responses, self._design = read_formula(formula, data, single="Mixed")
-        self._random = build_design(_random_formula(random), frame)
+        self._random = build_exact_design(_random_formula(random), frame, "random=")
         if law.skew and not self._random.names:
             raise InputError(
                 f"family={family!r} skews the random effects, so give some in random=."

@@ -37,7 +37,7 @@ def original_moments(
         second += ((draws - anchor) ** 2).mean(axis=0) / batches
     mean, sd = anchor + first, np.sqrt(np.maximum(second - first**2, 0))
     if engine.family.heavy:
-        logged = [transform.name in ("log", "log10") for transform in responses.transforms]
+        logged = [transform.is_log for transform in responses.transforms]
         endless = np.isinf(cells.upper) & logged
         mean[endless] = sd[endless] = np.inf
     return mean, sd

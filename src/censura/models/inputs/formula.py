@@ -26,6 +26,8 @@ def read_formula(
         )
     check_information(responses)
     design = build_design(right, frame)
+    if responses.truncation is not None or design.offset is not None or design.uncertain:
+        raise InputError("This model takes no truncated(), offset() or censored predictor.")
     _refuse_unseen_terms(responses, design)
     warn_separated_levels(responses, design, frame)
     return frame, responses, design

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from censura.data.bounds import Source
-from censura.data.cells import looks_like_results, spread_sample
+from censura.data.cells import Reading, looks_like_results, parse_cells, spread_sample
 from censura.data.columns import column_source, formula_name, listing, numeric_column
 from censura.errors import InputError
 
@@ -18,8 +18,14 @@ def find_levels(data: pd.DataFrame, name: str, *, declared: bool) -> pd.Index | 
     is_category = isinstance(values.dtype, pd.CategoricalDtype)
     if not (declared or is_category) and (values.dtype.kind in "biufmM" or _is_numeric(source)):
         return None
-    _refuse_missing(source)
-    if is_category:
+    return factor_levels(source)
+
+
+def factor_levels(source: Source) -> pd.Index:
+    """The levels that occur: sorted, or in the order that a categorical column gives them."""
+    values = source.values
+    refuse_missing(source)
+    if isinstance(values.dtype, pd.CategoricalDtype):
         return values.cat.remove_unused_categories().cat.categories
     levels = pd.Categorical(values).categories
     _refuse_near_twins(source, levels)
@@ -44,12 +50,42 @@ def _is_numeric(source: Source) -> bool:
     return True
 
 
-def _refuse_missing(source: Source) -> None:
-    codes, distinct = pd.factorize(source.values)
+def _is_results(values: pd.Series) -> bool:
+    """Whether the column is text that holds numbers or laboratory results."""
+    if values.dtype.kind in "biufmM" or isinstance(
+        values.dtype, pd.CategoricalDtype | pd.PeriodDtype
+    ):
+        return False
+    return looks_like_results(spread_sample(values))
+
+
+def has_censored_cells(values: pd.Series) -> bool:
+    """Whether the column holds laboratory results, some of them limits or ranges."""
+    if not _is_results(values):
+        return False
+    lower, upper, reading = parse_cells(values)
+    limitless = np.isin(reading, (Reading.BELOW_UNKNOWN, Reading.ABOVE_UNKNOWN))
+    return bool((limitless | ((reading == Reading.QUALIFIED) & (lower < upper))).any())
+
+
+def _is_blank(values: pd.Series) -> np.ndarray:
+    codes, distinct = pd.factorize(values)
     blank = [isinstance(value, str) and not value.strip() for value in distinct.tolist()]
-    source.refuse(
-        np.array([*blank, True])[codes], "the value is missing. Fill it in, or drop the row."
+    return np.array([*blank, True])[codes]
+
+
+def is_missing(values: pd.Series) -> np.ndarray:
+    """Which cells are empty. Among numbers "n/a" is too, but "none" may be a factor's level."""
+    if values.dtype.kind in "biufmM":
+        return np.asarray(values.isna())
+    return (
+        parse_cells(values).reading == Reading.MISSING if _is_results(values) else _is_blank(values)
     )
+
+
+def refuse_missing(source: Source) -> None:
+    """Raise for the first empty cell of a column of labels."""
+    source.refuse(_is_blank(source.values), "the value is missing. Fill it in, or drop the row.")
 
 
 def _refuse_near_twins(source: Source, levels: pd.Index) -> None:
@@ -69,7 +105,7 @@ def predictor_values(data: pd.DataFrame, name: str, levels: pd.Index | None) -> 
     if levels is None:
         return numeric_column(data, name, "predictor")
     source = column_source(data, name, "predictor")
-    _refuse_missing(source)
+    refuse_missing(source)
     codes = levels.get_indexer(pd.Index(source.values))
     source.refuse(
         codes < 0,

@@ -1,0 +1,1 @@
+"""The pieces of the formula language, which `formula` and `design` put together."""
