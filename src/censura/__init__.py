@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from censura.models.mixed import Mixed
     from censura.models.regression import Regression
     from censura.models.spatial import Spatial
+    from censura.report.plots.samples import box_plot, probability_plot
     from censura.results.comparison import compare, side_by_side
     from censura.results.likelihood_ratio import lr_test
     from censura.summaries.description import describe
@@ -45,10 +46,12 @@ _HOMES = {
     "Model": "models.base",
     "Regression": "models.regression",
     "Spatial": "models.spatial",
+    "box_plot": "report.plots.samples",
     "compare": "results.comparison",
     "describe": "summaries.description",
     "fit_many": "models.many",
     "lr_test": "results.likelihood_ratio",
+    "probability_plot": "report.plots.samples",
     "rank_test": "summaries.rank_tests",
     "read_table": "data.reading",
     "replicate": "models.many",
@@ -74,12 +77,14 @@ __all__ = [
     "Regression",
     "Spatial",
     "bayes",
+    "box_plot",
     "compare",
     "datasets",
     "describe",
     "distributions",
     "fit_many",
     "lr_test",
+    "probability_plot",
     "rank_test",
     "read_table",
     "replicate",

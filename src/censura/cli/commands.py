@@ -7,23 +7,26 @@ from typing import Any
 import click
 
 from censura import __version__
+from censura.cli import site_commands
+from censura.cli.common_options import (
+    by_option,
+    file_argument,
+    force_option,
+    json_option,
+    out_option,
+    responses_argument,
+    warnings_so_far,
+)
 from censura.cli.options import listed, model_arguments, model_options
 from censura.cli.reading_options import reading_options, take_reading, with_hint
 from censura.errors import CensuraWarning, InputError
-
-_NOTES = "censura.notes"
-
-_file = click.argument("file", type=click.Path(path_type=Path))
-_by = click.option("--by", multiple=True, metavar="COLUMN", help="Treat each group apart.")
-_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of a table.")
-_force = click.option("--force", is_flag=True, help="Replace files in the --out folder.")
 
 
 class _Program(click.Group):
     """Shows censura's warnings as single lines, and bad input as one message with status 2."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        notes: list[str] = ctx.meta.setdefault(_NOTES, [])
+        notes = warnings_so_far()
 
         def show(message: Any, *_: Any, **__: Any) -> None:
             notes.append(str(message))
@@ -52,17 +55,33 @@ def main() -> None:
     \b
     censura describe wells.csv
     censura fit wells.csv "log(lead) ~ depth" --out results
+    censura trend wells.csv --by well --out trends
     """
 
 
+for _command in (site_commands.limits, site_commands.trend, site_commands.compare):
+    main.add_command(_command)
+
+
 @main.command()
-@_file
-@click.argument("responses", nargs=-1)
-@_by
-@_json
+@file_argument
+@responses_argument
+@click.option(
+    "--method",
+    type=click.Choice(["km", "ros", "lognormal", "gamma"]),
+    default="km",
+    help="Kaplan-Meier (the default), robust ROS, or maximum likelihood.",
+)
+@by_option
+@json_option
 @reading_options
 def describe(
-    file: Path, responses: tuple[str, ...], by: tuple[str, ...], as_json: bool, **given: Any
+    file: Path,
+    responses: tuple[str, ...],
+    method: str,
+    by: tuple[str, ...],
+    as_json: bool,
+    **given: Any,
 ) -> None:
     """Count and summarise the censored columns of FILE.
 
@@ -72,12 +91,12 @@ def describe(
     from censura.cli import output
 
     data = censura.read_table(file, **take_reading(given))
-    table = censura.describe(data, responses or None, by=listed(by, data.columns) or None)
+    table = censura.describe(data, responses or None, by=listed(by, data.columns), method=method)
     output.show_table(table, as_json)
 
 
 @main.command()
-@_file
+@file_argument
 @click.argument("formula")
 @model_options
 @click.option(
@@ -89,17 +108,12 @@ def describe(
 @click.option("--bayes", is_flag=True, help="Sample the posterior too.")
 @click.option("--draws", type=int, default=1000, help="Posterior draws in each of four chains.")
 @click.option("--seed", type=int, default=0, help="Seeds MCEM, SAEM and the sampler.")
-@_by
+@by_option
 @click.option("--separately", is_flag=True, help="Fit each response alone.")
 @click.option("--jobs", type=int, help="Processes for --by; by default all cores.")
-@_json
-@click.option(
-    "--out",
-    type=click.Path(path_type=Path),
-    metavar="DIR",
-    help="Write estimates, imputed data, the posterior and a report here.",
-)
-@_force
+@json_option
+@out_option("Write estimates, imputed data, the posterior and a report here.")
+@force_option
 @reading_options
 def fit(
     file: Path,
@@ -154,7 +168,7 @@ def fit(
     model = kind(formula, data, **options)
     result = model.fit(method, seed=seed)
     idata = output.sample(model, draws, seed) if bayes else None
-    notes = click.get_current_context().meta[_NOTES]
+    notes = warnings_so_far()
     output.finish_fit(result, idata, data, notes, as_json, destination)
 
 
@@ -167,7 +181,7 @@ def fit(
     metavar="DIR",
     help="Where the figure and the report go.",
 )
-@_force
+@force_option
 def demo(out: Path, force: bool) -> None:
     """Fit the shipped testicular volumes by maximum likelihood and by NUTS."""
     import censura as cs
@@ -181,5 +195,5 @@ def demo(out: Path, force: bool) -> None:
     figure = {
         "figure.png": lambda path: result.plot("posterior", idata=idata).savefig(path, dpi=120)
     }
-    notes = click.get_current_context().meta[_NOTES]
+    notes = warnings_so_far()
     output.finish_fit(result, idata, data, notes, False, destination, figure)

@@ -24,6 +24,13 @@ _FORMATS = {
 }
 
 
+def cell_text(column: str, value: float) -> str:
+    """A number as the tables print it in that column."""
+    if isinstance(value, int):
+        return str(value)
+    return _FORMATS.get(column, number)(value) if value == value else "-"
+
+
 def table_text(table: pd.DataFrame) -> str:
     return str(table.to_string(formatters=_FORMATS, float_format=number, na_rep="-"))
 

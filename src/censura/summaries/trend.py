@@ -217,7 +217,7 @@ def _test(row: Row, points: _Points, variance: str) -> None:
     z = max(abs(s) - 1, 0) / np.sqrt(points.variance(variance))
     row |= {"tau": s / pairs, "p_value": 2 * special.ndtr(-z)}
     if (measured := int((y.is_observed | y.is_interval).sum())) < _FEW_DETECTS:
-        row["warnings"].append(f"Only {measured} of {len(y)} values are detected.")
+        row["warnings"].append(f"With {measured} of {len(y)} values detected, the test is rough.")
 
 
 def _line(row: Row, points: _Points, variance: str, confidence: float) -> None:

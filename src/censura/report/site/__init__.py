@@ -1,0 +1,1 @@
+"""The one-page report of a whole site: a row and a small plot for each well and analyte."""
