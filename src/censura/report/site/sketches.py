@@ -1,9 +1,9 @@
 """Plots the size of a table's cell, written as SVG: Matplotlib would take minutes for a site."""
 
-from collections.abc import Sequence
 from html import escape
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from censura.data.censored import Censored
 from censura.summaries.nonparametric import distribution
@@ -28,9 +28,9 @@ class Sketch:
         for value, height in zip(self.y_range, (_BOTTOM, _TOP + 5), strict=True):
             self.parts.append(_text(_LEFT - 8, height, _short(value), "end"))
 
-    def _places(self, x: Sequence[float], y: Sequence[float]) -> list[str]:
-        across = np.interp(x, self.x_range, (_LEFT, _RIGHT))
-        down = np.interp(y, self.y_range, (_BOTTOM, _TOP))
+    def _places(self, x: ArrayLike, y: ArrayLike) -> list[str]:
+        across = np.interp(np.asarray(x), self.x_range, (_LEFT, _RIGHT))
+        down = np.interp(np.asarray(y), self.y_range, (_BOTTOM, _TOP))
         return [f"{a:.0f} {d:.0f}" for a, d in zip(across.tolist(), down.tolist(), strict=True)]
 
     def cells(self, x: np.ndarray, cells: Censored) -> None:
@@ -42,7 +42,7 @@ class Sketch:
                 path = "".join(f"M{place}{mark}" for place in self._places(x[rows], y[rows]))
                 self.parts.append(f'<path class="{style}" d="{path}"/>')
 
-    def line(self, x: Sequence[float], y: Sequence[float], style: str) -> None:
+    def line(self, x: ArrayLike, y: ArrayLike, style: str) -> None:
         if np.isfinite(y).all():
             self.parts.append(f'<path class="{style}" d="M{"L".join(self._places(x, y))}"/>')
 
