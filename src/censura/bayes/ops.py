@@ -11,10 +11,13 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch import basic as numba_dispatch
 
+from censura.bayes.callbacks import callback
 from censura.kernels.linking import Linked
 from censura.kernels.program.packed import NEEDS
 from censura.kernels.program.skewness import root_products
 from censura.parts.tape import Tensor
+
+__all__ = ["KernelOp", "callback", "skewness", "total"]
 
 _EXAMPLES = np.empty(0, dtype=np.int64), np.empty(0), np.empty((0, 0))
 

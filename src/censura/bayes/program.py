@@ -1,6 +1,7 @@
 """Build and run programs for `censura.kernels.program.interpreter`."""
 
 import copy
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ class Program:
         self._constants: list[tuple[int, Floats]] = []
         self._index: list[Integers] = []
         self._lines: list[list[int]] = []
+        self._calls: list[tuple[int, Integers, Callable[[Floats], tuple[float, Floats]]]] = []
 
     def _reserve(self, count: int) -> int:
         self._size += count
@@ -82,6 +84,15 @@ class Program:
         self._reserve(rows.size * width)
         return values
 
+    def call(self, function: Callable[[Floats], tuple[float, Floats]], x: Slots) -> Slots:
+        """Call Python for a number and its gradient, which are then kept as a kernel's are."""
+        self._calls.append((len(self._lines), x.places, function))
+        value = self._emit(
+            machine.KERNEL, (), x.places, x.places[:0], True, False, len(x.places), 1
+        )
+        self._reserve(len(x.places))
+        return value
+
     def finish(self) -> "Program":
         """Freeze the program. `gradient` is then that of the last number computed."""
         self._code = np.array(self._lines, dtype=np.int64).reshape(-1, machine.INTEGERS_END + 1)
@@ -96,13 +107,22 @@ class Program:
         """A copy with its own work space, for another thread."""
         twin = copy.copy(self)
         twin._work = self._work.copy()
+        twin._calls = [(line, places, copy.copy(call)) for line, places, call in self._calls]
         return twin
 
+    def _run(self, x: Floats, slopes: Floats) -> None:
+        code, index, work, first = self._code, self._flat_index, self._work, 0
+        for line, places, function in self._calls:
+            machine.run_program(code[:line], index, work, x, _NO_GRADIENT, first)
+            out, first = code[line, machine.OUT], line + 1
+            work[0, out], work[0, out + 1 : out + 1 + len(places)] = function(work[0, places])
+        machine.run_program(code, index, work, x, slopes, first)
+
     def values(self, x: Floats, places: Integers) -> Floats:
-        machine.run_program(self._code, self._flat_index, self._work, x, _NO_GRADIENT)
+        self._run(x, _NO_GRADIENT)
         return self._work[0, places]
 
     def gradient(self, x: Floats) -> tuple[float, Floats]:
         slopes = np.empty(len(x))
-        machine.run_program(self._code, self._flat_index, self._work, x, slopes)
+        self._run(x, slopes)
         return self._work[0, -1], slopes

@@ -14,6 +14,7 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import toposort
 from pytensor.tensor.elemwise import CAReduce, Elemwise
 
+from censura.bayes.callbacks import CallbackOp
 from censura.bayes.ops import KernelOp
 from censura.bayes.program import Program, Slots
 from censura.bayes.scalars import scalar_rules
@@ -66,6 +67,10 @@ def _translate(program: Program, rules: dict[str, Any], node: Any, operands: lis
     if isinstance(op, KernelOp):
         width = op.width(operands[2].places.shape[1])
         return program.kernel(op.address(), operands[0], operands[1], operands[2], width)
+    if isinstance(op, CallbackOp):
+        places = [program.places(operand) for operand in operands]
+        function = op.flat([each.shape for each in places])
+        return program.call(function, Slots(np.concatenate(places, axis=None)))
     if isinstance(op, Elemwise):
         return _elementwise(program, rules, node, operands)
     if isinstance(op, CAReduce):

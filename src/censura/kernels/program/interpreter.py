@@ -151,8 +151,10 @@ def _backward(line: Integers, index: Integers, work: Floats, side: int) -> None:
 
 
 @kernel
-def run_program(code: Integers, index: Integers, work: Floats, x: Floats, gradient: Floats) -> None:
-    """Put `x` in the first slots and run. With room for a `gradient`, find the last slot's.
+def run_program(
+    code: Integers, index: Integers, work: Floats, x: Floats, gradient: Floats, first: int
+) -> None:
+    """Put `x` in the first slots, and run from line `first`. A `gradient` gets the last slot's.
 
     `work` is (4, slots): values, with the constants in place; pulls; and two rows of slopes. DOT
     multiplies (rows, INNER) by the transpose of (OUTER, INNER). KERNEL calls a kernel of
@@ -161,7 +163,7 @@ def run_program(code: Integers, index: Integers, work: Floats, x: Floats, gradie
     values = work[0]
     for i in range(len(x)):
         values[i] = x[i]
-    for number in range(len(code)):
+    for number in range(first, len(code)):
         line = code[number]
         if line[OPERATION] != KERNEL:
             _forward(line, index, work)
