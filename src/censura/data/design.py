@@ -13,7 +13,7 @@ from censura.data.formula import check_information, read_terms
 from censura.data.separation import warn_separated_levels
 from censura.data.syntax import Term
 from censura.data.terms.aliases import Predictors, alias_of, parse_predictors
-from censura.data.terms.brackets import calls, enclosed, joined, split_at, summands
+from censura.data.terms.brackets import calls, enclosed, joined, outline, split_at, summands
 from censura.data.terms.coding import Coding, DesignTerm
 from censura.data.terms.groups import Groups, read_groups
 from censura.data.terms.matrices import Expression, build_expression, learn_matrix, new_matrix
@@ -165,6 +165,10 @@ class _Fixed(NamedTuple):
 
 def _only_fixed(text: str) -> str:
     _, random, smooths = split_predictors(text)
+    if "~" in outline(text).lstrip()[1:]:
+        raise InputError(
+            f"The predictors {text!r} must be a sum of terms, with no response."
+        )
     if random:
         term = f"({random[0].effects_text} | {':'.join(map(formula_name, random[0].factors))})"
         raise InputError(

@@ -178,6 +178,7 @@ def test_laboratory_strings_may_still_be_classes():
         ("season(date + 1)", "name of a column of dates"),
         ("x + (1 | g)", r"\(1 \| g\).*Mixed"),
         ("x | g", r"\(1 \| g\)"),
+        ("x ~ z", "no response"),
         ("s(x)", r"s\(x\).*bs\("),
     ],
 )

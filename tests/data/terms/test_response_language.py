@@ -66,6 +66,7 @@ def test_an_empty_string_matches_an_empty_cell():
 def test_a_column_whose_name_has_signs_in_it_is_still_that_column():
     assert cells("left(y, y<3)") == ["<1", "2", "3", "4", ""]
     assert cells("left(y, y < 3)") == ["<1", "<2", "3", "4", ""]
+    assert cells("log10(Pb[mg)", {"Pb[mg": [10]}) == ["1"]
     assert cells("left(5'UTR, <LOD)") == ["1", "<2", "3", "4", "5"]
 
 
@@ -221,6 +222,14 @@ def test_a_fit_with_the_new_syntax_is_that_of_columns_made_by_hand():
     assert np.allclose(fit.params, expected.params, rtol=1e-5)
     new = {"date": data["date"][:3].dt.strftime("%Y-%m-%d")}
     assert np.allclose(fit.predict(new)["mean"], expected.predict(hand[:3])["mean"])
+
+
+def test_a_comparison_gives_the_fit_of_survreg():
+    river = cs.datasets.load("arkansas_ammonia").assign(Uncen=lambda rows: rows["censored"] == 0)
+    river["noon"] = river["date"] + pd.Timedelta(hours=12)
+    fit = cs.Regression("log(left(ammonia, Uncen == 0)) ~ years(noon) + log(flow)", river).fit()
+    assert fit.loglik == pytest.approx(-232.9384, abs=1e-3)
+    assert np.allclose(fit.params[1:3], [-0.04543839, 0.1008142], rtol=1e-3)
 
 
 def test_fit_many_takes_comparisons_and_limits_apart():

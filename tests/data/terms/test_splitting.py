@@ -1,12 +1,15 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from shared_files import shared_path
 
 import censura as cs
 from censura.data.design import read_groups, split_predictors
-from censura.data.syntax import parse_terms
+from censura.data.syntax import parse_terms, split_formula
 
 
 @pytest.mark.parametrize(
@@ -96,6 +99,20 @@ def test_any_text_is_parsed_or_refused_in_our_own_words(text):
             assert parse(text)
         except cs.InputError as error:
             assert str(error).endswith(".")
+
+
+def test_the_reference_formulas_are_understood():
+    cases = json.loads(shared_path("reference/models.json").read_text()).values()
+    formulas = [
+        case["formula"] for case in cases if "formula" in case and case["model"] != "Nonlinear"
+    ]
+    assert len(formulas) > 10
+    for formula in formulas:
+        left, right = split_formula(formula)
+        fixed, random, _ = split_predictors(right)
+        assert len(parse_terms(left)) == left.count(" + ") + 1
+        assert len(random) == right.count("|") + right.count("/")
+        assert "|" not in fixed
 
 
 def test_groups_are_the_combinations_that_occur():

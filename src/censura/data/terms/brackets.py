@@ -29,14 +29,17 @@ def outline(text: str) -> str:
     """As `unquoted`, and with what brackets enclose blanked out too."""
     shown: list[str] = []
     expected: list[str] = []
-    for character in unquoted(text):
+    plain = unquoted(text)
+    # A lone square bracket, as in a header that was cut short, is part of a name.
+    closers = {a: b for a, b in _CLOSERS.items() if a == "(" or plain.count(a) == plain.count(b)}
+    for character in plain:
         if character == "`":
             raise InputError(f"Cannot read {text[:200]!r}: a backtick is never closed.")
-        if character in ")]}" and (not expected or expected.pop() != character):
+        if character in closers.values() and (not expected or expected.pop() != character):
             raise InputError(f"Cannot read {text[:200]!r}: unexpected {character!r}.")
         shown.append("_" if expected else character)
-        if character in _CLOSERS:
-            expected.append(_CLOSERS[character])
+        if character in closers:
+            expected.append(closers[character])
     if expected:
         raise InputError(f"Cannot read {text[:200]!r}: it ends too soon, with no {expected[-1]!r}.")
     return "".join(shown)
