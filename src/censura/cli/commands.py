@@ -133,7 +133,9 @@ def fit(
     """Fit FORMULA to the table in FILE.
 
     Responses stand left of ~, joined by +. Each is a column of results such as 0.4 and <0.1, or
-    left(y, flag), right(y, flag) or interval(lower, upper), and log, log10 or sqrt may wrap it.
+    left(y, flag), left(y, code == 0), left(y, limit=0.1), the same with right, or
+    interval(lower, upper). log, log2, log10 or sqrt may wrap it. Among the predictors, years(date)
+    and season(date) make numbers of dates.
 
     \b
     censura fit wells.csv "log(lead) + log(zinc) ~ depth" --family student_t

@@ -166,9 +166,7 @@ class _Fixed(NamedTuple):
 def _only_fixed(text: str) -> str:
     _, random, smooths = split_predictors(text)
     if "~" in outline(text).lstrip()[1:]:
-        raise InputError(
-            f"The predictors {text!r} must be a sum of terms, with no response."
-        )
+        raise InputError(f"The predictors {text!r} must be a sum of terms, with no response.")
     if random:
         term = f"({random[0].effects_text} | {':'.join(map(formula_name, random[0].factors))})"
         raise InputError(

@@ -43,6 +43,11 @@ def read_variables(frame: pd.DataFrame, text: str) -> Variables:
         values = Censored(*result_bounds(column_source(frame, text, "response")))
         return {text: (values, Transform())}
     read = read_responses(split_formula(text)[0] if "~" in text else text, frame)
+    if read.truncation is not None:
+        raise InputError(
+            f"In {text!r}, truncated() needs a model, since a summary knows nothing of the rows "
+            "that were never recorded. Use Regression, or drop truncated() to describe the rest."
+        )
     return {name: (read.values[:, k], read.transforms[k]) for k, name in enumerate(read.names)}
 
 

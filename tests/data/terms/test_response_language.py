@@ -188,6 +188,11 @@ def test_infinite_bounds_are_no_truncation(text):
     assert read_truncation(read, {"x": [1]}) is None
 
 
+def test_a_summary_does_not_ignore_truncation():
+    with pytest.raises(cs.InputError, match="needs a model"):
+        cs.describe(FRAME, "truncated(y, lower=0)")
+
+
 def test_responses_of_one_column_get_distinct_names():
     names = read_responses("left(y, limit=2) + left(y, E == 0) + y", FRAME).names
     assert names == ("left(y, limit=2)", "left(y, E == 0)", "y")
