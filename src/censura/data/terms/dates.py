@@ -33,7 +33,7 @@ def decimal_years(data: pd.DataFrame, name: str) -> np.ndarray:
         "or convert the column with pd.to_datetime and its format=.",
     )
     year = instants.astype("datetime64[Y]")
-    start, end = year.astype(instants.dtype), (year + 1).astype(instants.dtype)
+    start, end = year.astype(instants.dtype), (year + np.timedelta64(1, "Y")).astype(instants.dtype)
     return np.asarray(1970 + year.astype(int) + (instants - start) / (end - start))[positions]
 
 
