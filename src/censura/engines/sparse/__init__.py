@@ -1,0 +1,1 @@
+"""Latent Gaussian models on a sparse Cholesky factor: crossed groups, smooths and fields."""

@@ -1,0 +1,1 @@
+"""A supernodal sparse Cholesky factor, and the passes over cells that feed it."""
