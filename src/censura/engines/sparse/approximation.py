@@ -75,6 +75,14 @@ class Approximation:
         normals = rng.standard_normal((len(self.latent), count))
         return self.latent[:, None] + self.factor.draws(normals)
 
+    @cached_property
+    def site_levels(self) -> Tensor:
+        """The logarithm of each inexact site at `mean`, when it has the true one's mass."""
+        inexact = self.sites.inexact
+        spread = self.cavity_variance[inexact]
+        overlap = np.log(self._remainder[inexact]) - spread * self.slope[inexact] ** 2
+        return self.sites.log_mass(self.cavity_mean[inexact], spread) - 0.5 * overlap
+
     def loglik(self) -> Tensor:
         """EP's log-likelihood on the tape. It is stationary in the sites, so they are held."""
         sites, inexact, system = self.sites, self.sites.inexact, self.prior.system
@@ -84,11 +92,8 @@ class Approximation:
         by_variance -= 0.5 * self.weights / variances
         inputs: list[tuple[Tensor, Any]] = [(sites.variances, by_variance)]
         if len(inexact):
-            spread = self.cavity_variance[inexact]
-            mass = sites.log_mass(self.cavity_mean[inexact], spread)
-            overlap = np.log(self._remainder[inexact]) - spread * slope[inexact] ** 2
-            terms[inexact], by_variance[inexact] = plain(mass) - 0.5 * overlap, 0.0
-            inputs.append((mass, self.weights[inexact]))
+            terms[inexact], by_variance[inexact] = plain(self.site_levels), 0.0
+            inputs.append((self.site_levels, self.weights[inexact]))
 
         rows, columns = system.links
         halves = np.where(rows == columns, -0.5, -1.0)
