@@ -1,0 +1,1 @@
+"""Spatial fields: dense for a few thousand rows, and by neighbours beyond."""
