@@ -22,7 +22,12 @@ def test_every_method_finds_the_same_maximum(kind, family):
         best.loglik, abs=0.01
     )
     for method in ("em", "direct", "mcem", "saem"):
-        assert best.model.fit(method).loglik == pytest.approx(best.loglik, abs=0.1), method
+        fit = best.model.fit(method)
+        if method in ("mcem", "saem") and "lam" in best.at_boundary and not fit.converged:
+            # Simulated EM crawls towards an infinite skewness, and must say that it fell short.
+            assert best.loglik - 1 < fit.loglik < best.loglik
+        else:
+            assert fit.loglik == pytest.approx(best.loglik, abs=0.1), method
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -13,7 +13,7 @@ from censura.kernels.threads import serial_blas
 from censura.likelihood import stochastic
 from censura.likelihood.finish import Optimum, accurate_objective, finish_direct, finish_em, inspect
 from censura.likelihood.monitor import Monitor
-from censura.likelihood.search import Candidate, fresh, multistart, search, starting_values
+from censura.likelihood.search import Candidate, fresh, multistart, plain_starts, search
 from censura.parts.parameters import Values
 
 METHODS = ("auto", "em", "mcem", "saem", "direct")
@@ -80,17 +80,14 @@ def _deterministic(
     engine: Engine, settings: Settings, start: Values | None, monitor: Monitor
 ) -> tuple[Optimum, tuple[float, float]]:
     monitor.stage("starts")
-    if start is None and settings.max_iter is None:
+    if settings.max_iter is not None:
+        # The user's limit counts every step, so none is spent on a search.
+        field = [fresh(engine, start or plain_starts(engine)[0])]
+    elif start is None:
         field = search(engine, settings.method, monitor)
     else:
-        # The user's limit counts every step, so none is spent on a search.
-        start = start or starting_values(engine, settings.method, monitor)[0]
-        limited = settings.max_iter is not None
-        field = (
-            [fresh(engine, start)]
-            if limited
-            else multistart(engine, [start], settings.method, monitor)
-        )
+        field = multistart(engine, [start], settings.method, monitor)
+    searched = engine.family.skew and start is None and settings.max_iter is None
     finish = finish_em if settings.method == "em" else finish_direct
     results: list[tuple[Optimum, tuple[float, float], list[Any]]] = []
     # The search's cheap rules cannot rank close rivals.
@@ -100,6 +97,8 @@ def _deterministic(
         if results and _same_mode(results[0][0], candidate):
             continue
         monitor.steps = list(candidate.path)
+        if searched and candidate.origin is not None:
+            monitor.steps.insert(0, _search_step(engine, candidate.origin))
         optimum = finish(engine, candidate, settings.max_iter or 1000, monitor)
         loglik = engine.loglik(engine.parameters.constrain(optimum.free))
         results.append((optimum, loglik, monitor.steps))
@@ -109,9 +108,31 @@ def _deterministic(
     return optimum, loglik
 
 
+def _search_step(engine: Engine, start: Values) -> tuple[str, float, Floats]:
+    """The row of a history that says that its start was chosen among several."""
+    loglik = float(engine.likelihood(start).pointwise(start).sum())
+    return "search", loglik, engine.parameters.unconstrain(start)
+
+
 def _same_mode(optimum: Optimum, candidate: Candidate) -> bool:
     gap = candidate.free - optimum.free
     return bool(gap @ optimum.information @ gap < 2 * _RIVAL_MARGIN)
+
+
+def _chosen_start(engine: Engine, settings: Settings, monitor: Monitor) -> Values:
+    """A plain start for a chain, which will stay with the mode that it first climbs.
+
+    A skew likelihood has several, so a search says which start leads to the highest. Only the
+    choice is kept: the chain begins again from that start.
+    """
+    starts = plain_starts(engine)
+    if not engine.family.skew:
+        return max(starts, key=lambda values: engine.likelihood(values).pointwise(values).sum())
+    if settings.max_iter is not None:
+        return starts[0]
+    best = multistart(engine, starts, "auto", monitor)[0]
+    monitor.steps = [("search", loglik, free) for _, loglik, free in best.path]
+    return best.origin or starts[0]
 
 
 def _stochastic(
@@ -122,31 +143,15 @@ def _stochastic(
     monitor: Monitor,
 ) -> tuple[Optimum, tuple[float, float]]:
     monitor.stage("starts")
-    if start is None:
-        starts = starting_values(engine, "em", monitor)
-        if engine.family.skew:
-            # A chain stays at the mode where it starts, and skew likelihoods have several.
-            start = engine.parameters.constrain(multistart(engine, starts, "em", monitor)[0].free)
-        else:
-            start = max(
-                starts, key=lambda values: engine.likelihood(values).pointwise(values).sum()
-            )
-    free, draws, early = (
-        engine.parameters.unconstrain(start),
-        settings.draws,
-        settings.stop_early,
-    )
+    free = engine.parameters.unconstrain(start or _chosen_start(engine, settings, monitor))
+    draws, early = settings.draws, settings.stop_early
     if settings.method == "mcem":
         first, last = np.broadcast_to(draws or (32, 1000), 2)
-        free = stochastic.mcem(
-            engine, free, (first, last), settings.max_iter or 500, early, rng, monitor
-        )
+        free = stochastic.mcem(engine, free, (first, last), settings.max_iter, early, rng, monitor)
     else:
         share = 0.25 if settings.memory_free is None else settings.memory_free
         count = int(draws or 32)  # type: ignore[arg-type]
-        free = stochastic.saem(
-            engine, free, count, settings.max_iter or 400, share, early, rng, monitor
-        )
+        free = stochastic.saem(engine, free, count, settings.max_iter, share, early, rng, monitor)
     optimum = inspect(accurate_objective(engine, free), free)
     return optimum, engine.loglik(engine.parameters.constrain(free))
 

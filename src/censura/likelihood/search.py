@@ -25,12 +25,16 @@ class Candidate(NamedTuple):
     loglik: float = -np.inf
     settled: bool = False
     path: tuple[tuple[str, float, Floats], ...] = ()
+    origin: Values | None = None
+    """The start from which it climbed."""
 
 
 def fresh(engine: Engine, values: Values) -> Candidate:
     space = engine.parameters
     cells_per_column = engine.n_cells / engine.response.shape[1]
-    return Candidate(space.unconstrain(values), np.eye(space.size) / cells_per_column)
+    return Candidate(
+        space.unconstrain(values), np.eye(space.size) / cells_per_column, origin=values
+    )
 
 
 def _advance(
@@ -50,14 +54,14 @@ def _advance(
     if method == "em":
         free, loglik = Em(engine, likelihood).run(free, 2e-3, 8, reporter("em"))
         settled = len(path) - len(candidate.path) < 8
-        return Candidate(free, candidate.inverse, loglik, settled, tuple(path))
+        return Candidate(free, candidate.inverse, loglik, settled, tuple(path), candidate.origin)
     if method == "auto" and first and engine.has_closed_form_step:
         # EM's first strides are long and safe; BFGS is far quicker near the top.
         free, _ = Em(engine, likelihood).run(free, np.inf, 1, reporter("em"))
         likelihood = engine.likelihood(space.constrain(free))
     function = objective(space, likelihood)
     top = ascend(function, free, candidate.inverse, 1e-3, _ROUND_STEPS, reporter("direct"))
-    return Candidate(top.x, top.inverse, top.value, top.converged, tuple(path))
+    return Candidate(top.x, top.inverse, top.value, top.converged, tuple(path), candidate.origin)
 
 
 def multistart(
@@ -90,6 +94,11 @@ def starting_values(engine: Engine, method: str, monitor: Monitor) -> list[Value
         for simple in engine.simpler()
     ]
     return engine.starts(found)
+
+
+def plain_starts(engine: Engine) -> list[Values]:
+    """The model's starts, with nothing fitted beyond least squares."""
+    return engine.starts([plain_starts(simple)[0] for simple in engine.simpler()])
 
 
 def _pilot(engine: Engine) -> Engine | None:
