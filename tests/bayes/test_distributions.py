@@ -1,6 +1,7 @@
 """The PyMC distributions, against `censura.distributions`, SciPy and finite differences."""
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
@@ -54,6 +55,30 @@ def test_limits_censor_as_in_pymc():
         bayes.CensoredMvNormal.dist(0, [[1, 0.5], [0.5, 1]], lower=0, size=4000), random_seed=0
     )
     assert (draws == 0).all(axis=1).mean() == pytest.approx(1 / 3, abs=0.025)
+
+
+@pytest.mark.parametrize("wrap", [np.array, np.ma.masked_invalid, pd.DataFrame])
+def test_a_nan_is_a_missing_cell(wrap):
+    with pm.Model() as model:
+        cells = wrap(np.array([[0.5, np.nan], [np.nan, -1.0], [np.nan, np.nan]]))
+        bayes.CensoredMvNormal("y", MU[:2], SCALE[:2, :2], lower=-1, observed=cells)
+    exact = [stats.norm.logpdf(0.5, 0.3), stats.norm.logcdf(-1, -0.2, np.sqrt(2)), 0]
+    assert not model.free_RVs
+    assert_allclose(model.compile_logp(sum=False)({})[0], exact, atol=1e-9)
+
+
+def test_new_data_do_not_inherit_the_old_censoring():
+    with pm.Model() as model:
+        bayes.CensoredMvNormal("y", MU, SCALE, observed=CELLS)
+    new = np.arange(12.0).reshape(4, 3) / 7 + 0.01
+    logp = pm.observe(model, {"y": new}).compile_logp(sum=False)({})[0]
+    assert_allclose(logp, stats.multivariate_normal(MU, SCALE).logpdf(new))
+
+
+def test_a_truncated_cell_that_is_missing_lies_within_its_limits():
+    truncated = bayes.TruncatedMvNormal.dist(0, np.eye(2), lower=0)
+    logp = pm.logp(truncated, np.array([0.7, np.nan])).eval()
+    assert logp == pytest.approx(stats.halfnorm.logpdf(0.7), abs=1e-6)
 
 
 def test_a_skew_normal_of_one_cell_is_scipys():

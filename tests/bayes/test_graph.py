@@ -65,14 +65,6 @@ def test_the_program_agrees_with_pytensor(kind, latent):
     assert_allclose(traced[1], gradient, rtol=1e-7, atol=1e-8)
 
 
-@pytest.mark.parametrize(
-    "prior", [pm.Uniform.dist(0, 9), pm.HalfCauchy.dist(1), pm.InverseGamma.dist(2, 1)]
-)
-def test_common_priors_need_no_compiling(prior):
-    density = Density(example("autoregressive").to_pymc({"sigma2": prior}), ["sigma2"])
-    assert_gradient(density, near_start(density))
-
-
 @pytest.mark.parametrize(("order", "augmented"), [(1, False), (2, True)])
 def test_auto_integrates_a_series_only_at_first_order(order, augmented):
     graph = example("autoregressive", order=order).to_pymc()

@@ -11,11 +11,21 @@ from censura.bayes.tracing import trace
 from censura.kernels.arrays import Floats
 from censura.kernels.program import interpreter as machine
 
+TESTED_PRIORS = (
+    *(pm.Normal, pm.HalfNormal, pm.LogNormal, pm.StudentT, pm.HalfStudentT, pm.Cauchy),
+    *(pm.HalfCauchy, pm.Gamma, pm.InverseGamma, pm.Exponential, pm.Beta, pm.Uniform),
+    *(pm.Laplace, pm.Logistic, pm.Weibull, pm.Flat, pm.HalfFlat),
+)
+"""The tests hold the program of each of these to PyTensor's own value and gradient."""
+
 
 class Density:
-    """Raises `NotImplementedError` if the graph holds an op that programs lack."""
+    """Raises `NotImplementedError` if the graph holds a variable or an op that programs lack."""
 
     def __init__(self, model: pm.Model, names: list[str]) -> None:
+        for variable in model.free_RVs:
+            if not isinstance(variable.owner.op, TESTED_PRIORS):
+                raise NotImplementedError(f"The distribution of {variable.name}")
         # Without this PyTensor would start a C compiler, only to fold a few constants.
         with pytensor.config.change_flags(cxx=""):
             point, logp = model.initial_point(0), model.logp()

@@ -79,7 +79,7 @@ class _Row(Continuous):
         lower: Any = None,
         upper: Any = None,
         points: int | None = None,
-        _reach: tuple[Any, Any] = (0.0, 0.0),
+        _bounds: tuple[Any, Any] = (-np.inf, np.inf),
         **options: Any,
     ) -> Tensor:
         wanted = _SHAPES[cls.family]
@@ -93,7 +93,7 @@ class _Row(Continuous):
         if not any(hasattr(end, "owner") for end in limits) and np.any(np.greater_equal(*limits)):
             raise InputError("The box is empty: each lower limit must be below its upper one.")
         named = {"mu": mu, "lam": found.get("lam", 0.0), "lower": limits[0], "upper": limits[1]}
-        named |= dict(zip(("below", "above"), _reach, strict=True))
+        named |= dict(zip(("least", "most"), _bounds, strict=True))
         mu, lam, *ends = (_cells(name, value, matrix) for name, value in named.items())
         numbers = found.get("nu", np.inf), found.get("m", found.get("rho", 0.0))
         nu, extra = (pt.as_tensor(number).astype("float64") for number in numbers)
@@ -111,8 +111,11 @@ class _Censored(_Row):
                 raise InputError(
                     "Censored values carry their own limits. Leave out lower and upper."
                 )
-            value = np.nan_to_num(observed.filled())
-            options["_reach"], observed = (value - observed.lower, observed.upper - value), value
+            options["_bounds"], observed = (observed.lower, observed.upper), observed.filled()
+        if observed is not None and not hasattr(observed, "owner"):
+            # PyMC would make a free variable of a NaN in an array, with no density past a limit.
+            cells: Any = np.ma.filled(np.ma.asarray(observed, dtype=float), np.nan)
+            observed = pt.constant(cells) if np.isnan(cells).any() else observed
         return super().__new__(cls, name, *arguments, observed=observed, **options)
 
 
@@ -137,6 +140,7 @@ class CensoredMvNormal(_Censored):
 
     Pass a `censura.Censored` as `observed`; draws are then uncensored. Or, as with `pm.Censored`,
     give `lower` and `upper`: a value at or beyond a limit is censored, and draws are clipped.
+    A NaN is a missing cell, and is integrated out.
     """
 
     family = "normal"

@@ -32,8 +32,8 @@ _FROZEN = {
 class RowVariable(RandomVariable):
     """A vector that is censored or `truncated` at `lower` and `upper`.
 
-    The parameters are those of `RowLaw`, then lower, upper, below and above. The last two widen
-    an observed value into the interval that is known of it.
+    The parameters are those of `RowLaw`, then lower and upper, and then the two bounds of an
+    observed `Censored`. These apply to a cell that holds their stand-in. A NaN is a missing cell.
     """
 
     name, dtype = "censura_row", "float64"
@@ -87,13 +87,21 @@ def _row_logp(
     op: RowVariable, values: Any, rng: Any, size: Any, *parameters: Any, **_: Any
 ) -> Tensor:
     (value,), law = values, RowLaw(op.family, *parameters[:5])
-    lower, upper, below, above = parameters[5:]
+    lower, upper, least, most = parameters[5:]
+    missing = pt.isnan(value)
+    value = pt.where(missing, 0.0, value)
     if op.truncated:
-        logp = log_probability(law, value, value, 1) - log_probability(law, lower, upper, op.points)
-        logp = pt.where(((lower <= value) & (value <= upper)).all(axis=-1), logp, -np.inf)
+        low, high = pt.where(missing, lower, value), pt.where(missing, upper, value)
+        logp = log_probability(law, low, high, op.points)
+        logp -= log_probability(law, lower, upper, op.points)
+        logp = pt.where(((lower <= low) & (high <= upper)).all(axis=-1), logp, -np.inf)
     else:
-        low = pt.where(value <= lower, -np.inf, pt.minimum(value, upper) - below)
-        high = pt.where(value >= upper, np.inf, pt.maximum(value, lower) + above)
+        middle = pt.where(pt.isinf(most), least, least / 2 + most / 2)
+        bounded = pt.eq(value, pt.where(pt.isinf(least), most, middle))
+        low = pt.where(bounded, least, pt.minimum(value, upper))
+        high = pt.where(bounded, most, pt.maximum(value, lower))
+        low = pt.where(missing | (value <= lower), -np.inf, low)
+        high = pt.where(missing | (value >= upper), np.inf, high)
         logp = log_probability(law, low, high, op.points)
     message = "lower < upper, and nu, m and rho in their ranges"
     return check_parameters(logp, lower < upper, *_conditions(law), msg=message)
