@@ -22,7 +22,7 @@ plugins:
             show_source: false
 nav:
   - Start: index.md
-  - Data: [censored-data.md, files.md]
+  - Data: [censored-data.md, files.md, summaries.md]
   - Models: [regression.md, mixed.md, measurement-error.md, autoregressive.md, spatial.md]
   - Inference: [fitting.md, posterior.md, priors.md, warnings.md, plots.md, many-fits.md]
   - Tools: [command-line.md, distributions.md, pymc.md, from-r.md]

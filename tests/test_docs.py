@@ -33,6 +33,6 @@ def numbers(text):
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
-    for shown in blocks(page, "text"):
+    if shown := "".join(blocks(page, "text")):
         # The draws differ between versions of the sampler, by their Monte Carlo error.
         assert_allclose(numbers(capsys.readouterr().out), numbers(shown), rtol=0.1)

@@ -6,15 +6,18 @@ from pathlib import Path
 
 import frequentist
 import ranks
+import summaries
 from designs import DESIGNS
 
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 
 
 def main(names):
-    for name in names or [*DESIGNS, "ranks"]:
+    for name in names or [*DESIGNS, "ranks", *summaries.STUDIES]:
         if name == "ranks":
             table, words = ranks.study()
+        elif name in summaries.STUDIES:
+            table, words = summaries.study(name)
         else:
             table, words = frequentist.study(name)
         text = f"{words}\n\n{table.to_markdown(index=False, floatfmt='.3f')}"

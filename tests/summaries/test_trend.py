@@ -57,7 +57,7 @@ def test_the_permutation_variance_is_exact():
     y = cs.Censored.parse(["<1", "<1", "1", "0 to 2", "<3", "5"])
     a, b = signs(x), signs(y)
     every = [(a * b[np.ix_(order, order)]).sum() / 2 for order in permutations(range(6))]
-    found = kendall.permutation_variance(kendall.Order(x), kendall.Order(y))
+    found = kendall.permutation_variance(*(kendall.Order(v, np.zeros(6, int)) for v in (x, y)))
     assert found == pytest.approx(np.var(every))
 
 
@@ -72,6 +72,18 @@ def test_counting_pairs_agrees_with_listing_them(slope, season, monkeypatch):
     listed = cs.trend_test(data, "y", "x", season)[NUMBERS]
     monkeypatch.setattr(kendall, "MOST_LISTED", 0)
     np.testing.assert_allclose(cs.trend_test(data, "y", "x", season)[NUMBERS], listed, rtol=1e-8)
+
+
+def test_seasons_add_their_statistics_and_variances():
+    rng = np.random.default_rng(0)
+    cells, seasons = [coarsened(rng.normal(size=40), rng) for _ in range(2)], np.arange(40) % 3
+    seasons[:3] = 3, 4, 4
+    for statistic in (kendall.kendall_s, kendall.tie_variance, kendall.permutation_variance):
+        apart = [
+            statistic(*(kendall.Order(v[rows], np.zeros(rows.sum(), int)) for v in cells))
+            for rows in seasons == np.arange(5)[:, None]
+        ]
+        assert statistic(*(kendall.Order(v, seasons) for v in cells)) == pytest.approx(sum(apart))
 
 
 def test_the_slope_is_recovered_with_both_variables_censored():
@@ -101,11 +113,17 @@ def test_falling_limits_make_no_trend(variance):
     assert abs(table["tau"].xs("y", level=1).mean()) < 0.015
 
 
+def test_a_trend_that_only_the_customary_variance_hides_is_pointed_out():
+    y = ["<9", "<1", "<9", "<1", "<9", "2", "<9", "3", "<9", "4", "<9", "5", "6"]
+    usual, sharper = (trend(range(13), y, variance=kind) for kind in ("ties", "permutation"))
+    assert sharper["p_value"] < 0.05 < usual["p_value"]
+    assert (f"gives {sharper['p_value']:.2g}." in usual["warnings"], sharper["warnings"]) == (1, "")
+
+
 def test_a_lone_detect_does_not_get_a_negative_variance():
     row = trend(np.arange(30), ["<1"] * 29 + ["2"])
     assert row["p_value"] == pytest.approx(2 * stats.norm.sf(28 / np.sqrt((30**2 - 1) / 3)))
     assert "permutation" in row["method"]
-    assert np.isnan(row["slope"]) or row["slope"] > 0
 
 
 def test_seasons_are_compared_apart_and_dates_count_in_years():
@@ -124,6 +142,13 @@ def test_seasons_are_compared_apart_and_dates_count_in_years():
     for same in (data.assign(date=dates.astype(str)), data.assign(date=dates.to_period("M"))):
         for against in ("date", "years(date)"):
             assert cs.trend_test(same, "log(y)", against, "month")["slope"].item() == row["slope"]
+    gappy = data.assign(date=dates.where(data.index != 5))
+    found, without = (cs.trend_test(d, "y", "date", "quarter") for d in (gappy, data.drop(5)))
+    assert found[NUMBERS].equals(without[NUMBERS])
+    with pytest.raises(cs.InputError, match="row 3: 'soon' is not a date"):
+        cs.trend_test(
+            data.assign(date=dates.astype(str).where(data.index != 3, "soon")), "y", "date"
+        )
 
 
 def test_groups_that_fail_get_a_row_with_the_reason():

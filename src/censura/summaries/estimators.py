@@ -26,7 +26,7 @@ LIKELIHOODS: dict[str, Callable[[Censored, np.ndarray], parametric.Likelihood]] 
     "lognormal": parametric.Lognormal,
     "gamma": parametric.Gamma,
 }
-NO_MAXIMUM = "The likelihood has no maximum that could be found. Use the method 'km'."
+NO_ESTIMATE = "This method finds no estimate from these values. Use the method 'km'."
 _FEW_DETECTS, _MOST_CENSORED = 8, 0.8
 
 
@@ -167,19 +167,22 @@ OF_VALUES: dict[str, tuple[Scale, Estimator]] = {
 
 def fitted_statistics(values: Censored, method: str, levels: Sequence[float]) -> list[float]:
     """The mean, sd and quantiles by ROS, or of the fitted lognormal or gamma distribution."""
-    logs = logarithms(values)
+    with np.errstate(all="ignore"):
+        statistics = _statistics(logarithms(values), method, levels)
+    if np.isnan(statistics).any():
+        raise InputError(NO_ESTIMATE)
+    return statistics
+
+
+def _statistics(logs: Censored, method: str, levels: Sequence[float]) -> list[float]:
     if method == "ros":
         filled = np.exp(ros.imputed_logs(logs))
         return [*_moments(filled), *np.quantile(filled, levels)]
     likelihood = LIKELIHOODS[method](*distinct(logs))
-    with np.errstate(all="ignore"):
-        centre, log_spread = likelihood.maximum()[0][:, 0]
-        if np.isnan(centre):
-            raise InputError(NO_MAXIMUM)
-        mean = np.exp(likelihood.origin + likelihood.unit * centre)
-        spread = likelihood.unit * np.exp(log_spread)
-        if method == "gamma":
-            ratios = special.gammaincinv(spread**-2, levels) * spread**2
-            return [mean, mean * spread, *mean * ratios]
-        ratios = np.exp(spread * special.ndtri(levels) - spread**2 / 2)
-        return [mean, mean * np.sqrt(np.expm1(spread**2)), *mean * ratios]
+    centre, log_spread = likelihood.maximum()[0][:, 0]
+    mean = np.exp(likelihood.origin + likelihood.unit * centre)
+    spread = likelihood.unit * np.exp(log_spread)
+    if method == "gamma":
+        return [mean, mean * spread, *mean * special.gammaincinv(spread**-2, levels) * spread**2]
+    ratios = np.exp(spread * special.ndtri(levels) - spread**2 / 2)
+    return [mean, mean * np.sqrt(np.expm1(spread**2)), *mean * ratios]

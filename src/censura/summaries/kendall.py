@@ -1,66 +1,76 @@
 """Kendall's S for censored values, its variance, and the slopes at which it takes given values.
 
-A pair counts only if its order is known in both variables. Neither of <1 and 0.4 is known to be
-the larger, which is why a limit that falls over the years makes no trend.
+A pair counts only if both rows are of one season, and their order is known in both variables.
+Neither of <1 and 0.4 is known to be the larger, so a limit that falls over time makes no trend.
 """
 
-from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
 from censura.data.censored import Censored
 from censura.summaries.nonparametric import rank_bounds
 
-# Up to this many pairs are listed. Beyond it a compiled kernel counts them without a list.
-MOST_LISTED = 500_000
+# The pairs of up to this many rows are listed. Beyond it a compiled kernel counts them.
+MOST_LISTED = 1000
 
 
 class Order:
-    """What is known of the order of (n,) values."""
+    """What is known of the order of (n,) values within `seasons`, which are numbered from 0."""
 
-    def __init__(self, values: Censored) -> None:
-        self.values, self.count = values, len(values)
-        _, self.start, self.end = rank_bounds(values)
-        self.below = np.searchsorted(np.sort(self.end), self.start)
-        self.above = self.count - np.searchsorted(np.sort(self.start), self.end, side="right")
-        self.known_pairs = int(self.below.sum())
+    def __init__(self, values: Censored, seasons: np.ndarray) -> None:
+        self.values, self.seasons, self.sizes = values, seasons, np.bincount(seasons)
+        points, start, end = rank_bounds(values)
+        # Each season's ranks follow the last one's, so that one sort serves them all.
+        self.span = 3 * len(points)
+        self.start, self.end = start + self.span * seasons, end + self.span * seasons
+        stops = self.sizes.cumsum()[seasons]
+        self.preceding = np.searchsorted(np.sort(self.end), self.start)
+        below = self.preceding - (stops - self.sizes[seasons])
+        self.scores = below - (stops - np.searchsorted(np.sort(self.start), self.end, "right"))
+        self.all_pairs = self.sizes * (self.sizes - 1) / 2
+        self.known_pairs = np.bincount(seasons, below)
 
-    @cached_property
-    def ties(self) -> tuple[np.ndarray, np.ndarray]:
-        """The sums over t(t-1)(2t+5), t(t-1)(t-2) and t(t-1) for three kinds of tie; the sizes.
+    def ties(self) -> tuple[np.ndarray, float]:
+        """The sums of t(t-1)(2t+5), t(t-1)(t-2) and t(t-1), as (sum, kind of tie, season).
 
-        The kinds are equal detects, equal censored cells, and pairs of unknown order.
+        The kinds are equal detects, equal censored cells, and pairs of unknown order. The second
+        result is the sum of t - 1 over the equal censored cells.
         """
-        span = 3 * (2 * self.count + 1)
-        cells, sizes = np.unique(self.start * span + self.end, return_counts=True)
-        t, exact = sizes.astype(float), cells // span == cells % span
-        terms = t * (t - 1) * np.array([2 * t + 5, t - 2, np.ones(len(t))])
-        detects, censored = terms[:, exact].sum(axis=1), terms[:, ~exact].sum(axis=1)
-        unknown = self.count * (self.count - 1) / 2 - self.known_pairs - detects[2] / 2
-        return np.array([detects, censored, [18 * unknown, 0, 2 * unknown]]), t[~exact]
+        cells, t = np.unique(self.start * self.span + (self.end - self.start), return_counts=True)
+        censored, count = cells % self.span > 0, len(self.sizes)
+        places = censored * count + cells // self.span**2
+        terms = t * (t - 1.0) * np.array([2 * t + 5, t - 2, np.ones(len(t))])
+        sums = np.reshape([np.bincount(places, row, 3 * count) for row in terms], (3, 3, count))
+        sums[:, 2] = np.outer([18, 0, 2], self.all_pairs - self.known_pairs - sums[2, 0] / 2)
+        return sums, (t - 1) @ censored
+
+    def pairs(self) -> tuple[np.ndarray, ...]:
+        """The rows of each pair whose order is known, the lower first."""
+        return np.nonzero(
+            (self.end[:, None] < self.start) & (self.seasons[:, None] == self.seasons)
+        )
+
+
+def _divisors(order: Order) -> tuple[np.ndarray, np.ndarray]:
+    """Each season's numbers of ordered pairs and triples, or 1 where it has none."""
+    pairs = 2 * order.all_pairs
+    return np.maximum(pairs, 1), np.maximum(pairs * (order.sizes - 2), 1)
 
 
 def permutation_variance(x: Order, y: Order) -> float:
-    """The exact variance of S when the cells of y are shuffled among the rows (Daniels)."""
-    n = x.count
-    triples = [((o.below - o.above).astype(float) ** 2).sum() - 2 * o.known_pairs for o in (x, y)]
-    pairs = 2.0 * x.known_pairs * y.known_pairs / (n * (n - 1))
-    return pairs + (triples[0] * triples[1] / (n * (n - 1) * (n - 2)) if n > 2 else 0)
+    """The exact variance of S when the cells of y are shuffled within seasons (Daniels)."""
+    a, b = (np.bincount(o.seasons, o.scores**2) - 2 * o.known_pairs for o in (x, y))
+    pairs, triples = _divisors(x)
+    return float((2 * x.known_pairs * y.known_pairs / pairs + a * b / triples).sum())
 
 
 def tie_variance(x: Order, y: Order) -> float:
     """The customary variance: Kendall's, with each pair of unknown order as one more tie."""
-    n, ((a, a_limits), (b, b_limits)) = x.count, (x.ties, y.ties)
-    variance = (n * (n - 1) * (2 * n + 5) - a[:, 0].sum() - b[:, 0].sum()) / 18
-    variance += a[:, 1] @ b[:, 1] / (9 * n * (n - 1) * max(n - 2, 1))
-    variance += a[:, 2] @ b[:, 2] / (2 * n * (n - 1))
-    return variance + (a_limits - 1).sum() + (b_limits - 1).sum()
-
-
-def _pairs(x: Order) -> tuple[np.ndarray, ...]:
-    """The rows of each pair whose order in x is known, the earlier first."""
-    return np.nonzero(x.end[:, None] < x.start)
+    (a, a_repeats), (b, b_repeats), (pairs, triples) = x.ties(), y.ties(), _divisors(x)
+    untied = (x.all_pairs @ (2 * x.sizes + 5)) / 9
+    crossed = a[1] * b[1] / (9 * triples) + a[2] * b[2] / (2 * pairs)
+    return float(untied - (a[0] + b[0]).sum() / 18 + crossed.sum() + a_repeats + b_repeats)
 
 
 class _Counter:
@@ -68,67 +78,65 @@ class _Counter:
 
     def __init__(self, x: Order) -> None:
         by_start = np.argsort(x.start)
-        self.plan = np.argsort(x.end), by_start, x.below[by_start]
+        self.plan = np.argsort(x.end), by_start, x.preceding[by_start]
+        count = len(x.seasons)
+        self.offsets = 2 * count * np.tile(x.seasons, 2)
+        # With seasons ranked one after another, every pair from two of them is concordant.
+        self.across_seasons = count * (count - 1) // 2 - int(x.all_pairs.sum())
 
     def __call__(self, start: np.ndarray, end: np.ndarray) -> int:
         from censura.kernels.concordance import concordance
 
         ranks = np.unique(np.append(start, end), return_inverse=True)[1]
-        return concordance(*self.plan, ranks[: len(start)], ranks[len(start) :])
+        if self.across_seasons:
+            ranks = np.unique(ranks + self.offsets, return_inverse=True)[1]
+        return concordance(*self.plan, *np.split(ranks, 2)) - self.across_seasons
 
 
 def kendall_s(x: Order, y: Order) -> int:
-    if x.count**2 > 2 * MOST_LISTED:
+    if len(x.values) > MOST_LISTED:
         return _Counter(x)(y.start, y.end)
-    i, j = _pairs(x)
+    i, j = x.pairs()
     return int((y.end[i] < y.start[j]).sum() - (y.end[j] < y.start[i]).sum())
 
 
-def slopes(strata: Sequence[tuple[Order, Order]], levels: np.ndarray) -> np.ndarray:
-    """For each level, the slope b at which S of x and y - b x, summed over strata, falls past it.
+def slopes(x: Order, y: Censored, levels: np.ndarray) -> np.ndarray:
+    """For each level, the slope b at which S of x and y - b x falls past it.
 
     S falls in steps of 1 as b rises, so a level is a whole number and a half. Its slope is
     infinite if S never reaches it.
     """
-    if sum(x.count**2 for x, _ in strata) > 2 * MOST_LISTED:
-        return _searched_slopes(strata, levels)
-    parts, pairs = [], 0
-    for x, y in strata:
-        (i, j), at, lower, upper = _pairs(x), x.values.filled(), y.values.lower, y.values.upper
-        run = at[j] - at[i]
-        i, j, run = i[run > 0], j[run > 0], run[run > 0]
-        # A pair stops being concordant at its least slope, and turns discordant at its greatest.
-        parts += [(lower[j] - upper[i]) / run, (upper[j] - lower[i]) / run]
-        pairs += len(run)
-    steps = np.sort(np.concatenate([[-np.inf, np.inf], *parts]))
-    return steps[np.ceil(pairs - levels).astype(int).clip(0, len(steps) - 1)]
+    if len(y) > MOST_LISTED:
+        return _searched_slopes(x, y, levels)
+    (i, j), at = x.pairs(), x.values.filled()
+    run = at[j] - at[i]
+    # A pair stops being concordant at its least slope, and turns discordant at its greatest.
+    least, greatest = (y.lower[j] - y.upper[i]) / run, (y.upper[j] - y.lower[i]) / run
+    steps = np.sort(np.concatenate([[-np.inf, np.inf], least, greatest]))
+    return steps[np.ceil(len(run) - levels).astype(int).clip(0, len(steps) - 1)]
 
 
-def _searched_slopes(strata: Sequence[tuple[Order, Order]], levels: np.ndarray) -> np.ndarray:
+def _searched_slopes(x: Order, y: Censored, levels: np.ndarray) -> np.ndarray:
     from scipy.optimize import brentq
 
-    places = [x.values.filled() for x, _ in strata]
-    parts = [
-        (_Counter(x), at - np.median(at), y.values)
-        for (x, y), at in zip(strata, places, strict=True)
-    ]
-    distinct = np.unique(np.concatenate(places))
-    bounds = np.concatenate([np.append(y.lower, y.upper) for *_, y in parts])
-    bounds = np.unique(bounds[np.isfinite(bounds)])
+    count, at = _Counter(x), x.values.filled() - np.median(x.values.filled())
+    places, bounds = np.unique(at), np.unique([y.lower, y.upper])
+    bounds = bounds[np.isfinite(bounds)]
     # The search runs over asinh(b / unit), so that it is as quick for any size of slope.
-    unit = np.diff(bounds).min() / np.ptp(distinct)
-    reach = np.arcsinh(2 * np.ptp(bounds) / np.diff(distinct).min() / unit)
+    gaps = np.diff(bounds) if len(bounds) > 1 else np.ones(1)
+    unit = np.median(gaps) / np.ptp(places)
+    reach = np.arcsinh(2 * gaps.sum() / np.diff(places).min() / unit)
 
     @cache
     def s_at(position: float) -> int:
-        b = unit * np.sinh(position)
-        return sum(count(y.lower - b * at, y.upper - b * at) for count, at, y in parts)
+        shift = unit * np.sinh(position) * at
+        return count(y.lower - shift, y.upper - shift)
 
     def solve(level: float) -> float:
         if not s_at(reach) < level < s_at(-reach):
             return np.inf if level < s_at(reach) else -np.inf
         # Tied values put many steps at a slope of exactly 0.
-        if s_at(1e-3) < level < s_at(-1e-3):
+        if s_at(1e-6) < level < s_at(-1e-6):
             return 0.0
         position = brentq(lambda p: s_at(p) - level, -reach, reach, xtol=1e-11, maxiter=300)
         return unit * np.sinh(position)

@@ -129,7 +129,7 @@ class _Limit:
         cells, counts = estimators.distinct(onto(known))
         centre, spread = estimator(cells, counts)[:, 0]
         if not np.isfinite(centre + spread):
-            raise InputError(estimators.NO_MAXIMUM)
+            raise InputError(estimators.NO_ESTIMATE)
         resamples = self.resamples
         if self.method == "km":
             row["warnings"] += self._doubts(known)
@@ -163,7 +163,7 @@ class _Limit:
             )
         mean, variance = masses.moments()
         skewness = masses.probability @ (masses.support.filled() - mean) ** 3 / variance**1.5
-        if self.kind != "mean" and skewness > 1:
+        if self.kind != "mean" and skewness > 0.5:
             doubts.append(
                 f"This limit takes the values for normal, but their skewness is {skewness:.1f}, "
                 "so it is too low. Use the method 'lognormal', 'gamma' or 'order'."

@@ -2,8 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +10,7 @@ from scipy import special
 
 from censura.data.censored import Censored
 from censura.data.columns import column, require_frame
+from censura.data.terms.dates import decimal_years, local_times
 from censura.errors import InputError
 from censura.summaries import kendall
 from censura.summaries.kendall import Order
@@ -92,7 +91,7 @@ def trend_test(
             row["warnings"].append(f"Values left out for having no {lacking}: {lost}.")
         y, rows = opened_at_zero(counted(row, values[usable])), rows[usable]
         points = _Points(x[rows], y, seasons[rows])
-        _test(row, points, variance)
+        _test(row, points, variance, confidence)
         _line(row, points, variance, confidence)
 
     numbers = ["tau", "slope", "lower", "upper", "intercept", "p_value"]
@@ -115,19 +114,15 @@ def _words(text: str) -> list[str]:
 
 
 def read_against(frame: pd.DataFrame, against: str) -> tuple[Censored, pd.Series | None]:
-    """The variable along which a trend runs, and the dates if it is their decimal years."""
+    """The variable along which a trend runs, and the column of dates if it is their years."""
     if not isinstance(against, str):
         raise InputError("Name the column that the trend runs along, as in against='date'.")
     inside = re.fullmatch(r"\s*years\(\s*`?(.*?)`?\s*\)\s*", against)
     name = inside[1] if inside and against not in frame.columns else against
     if name != against or (name in frame.columns and _holds_dates(frame[name])):
-        dates = _dates(column(frame, name, "dates"))
-        year = dates.dt.year.to_numpy(float, na_value=np.nan)
-        days = dates.dt.day_of_year - 1 + (dates - dates.dt.normalize()) / pd.Timedelta(days=1)
-        years = year + days.to_numpy(float, na_value=np.nan) / (
-            365 + dates.dt.is_leap_year.to_numpy(bool)
-        )
-        return Censored(years, years), dates
+        present, years = column(frame, name, "date").notna().to_numpy(), np.full(len(frame), np.nan)
+        years[present] = decimal_years(frame.loc[present, [name]], name)
+        return Censored(years, years), frame[name]
     if "(" not in against and "`" not in against:
         column(frame, against, "against")
     (values, _), *others = read_variables(frame, against).values()
@@ -139,13 +134,7 @@ def read_against(frame: pd.DataFrame, against: str) -> tuple[Censored, pd.Series
 def _holds_dates(values: pd.Series) -> bool:
     if values.dtype.kind == "M" or isinstance(values.dtype, pd.PeriodDtype):
         return True
-    return bool(re.match(r"\d{4}-\d\d-\d\d", str(next(iter(values.dropna()), ""))))
-
-
-def _dates(values: pd.Series) -> pd.Series:
-    if isinstance(values.dtype, pd.PeriodDtype):
-        return values.dt.to_timestamp()
-    return pd.to_datetime(values, format="ISO8601")
+    return bool(re.match(r"\d{4}(-\d\d$|[-/]\d\d?[-/]\d)", str(next(iter(values.dropna()), ""))))
 
 
 def _seasons(frame: pd.DataFrame, season: str | None, dates: pd.Series | None) -> np.ndarray:
@@ -156,66 +145,55 @@ def _seasons(frame: pd.DataFrame, season: str | None, dates: pd.Series | None) -
             raise InputError(
                 f"season={season!r} needs a column of that name, or dates to run the trend along."
             )
-        return getattr(dates.dt, season).fillna(-1).to_numpy(int)
+        places, distinct = pd.factorize(dates)
+        return np.append(getattr(local_times(distinct), season), -1)[places]
     column(frame, season, "season")
     return group_codes(frame, [season])[0]
 
 
-@dataclass(frozen=True)
 class _Points:
     """The points of one test. Only those of one season are compared."""
 
-    x: Censored
-    y: Censored
-    seasons: np.ndarray
+    def __init__(self, x: Censored, y: Censored, seasons: np.ndarray) -> None:
+        self.x, self.y, self.seasons = x, y, np.unique(seasons, return_inverse=True)[1]
+        self.orders = Order(x, self.seasons), Order(y, self.seasons)
+        self.exact_variance = kendall.permutation_variance(*self.orders)
+        self.is_complete = x.is_observed.all() and y.is_observed.all()
 
-    @cached_property
-    def strata(self) -> list[tuple[Order, Order]]:
-        order = np.argsort(self.seasons, kind="stable")
-        parts = np.split(order, np.flatnonzero(np.diff(self.seasons[order])) + 1)
-        return [(Order(self.x[rows]), Order(self.y[rows])) for rows in parts if len(rows) > 1]
-
-    @cached_property
-    def exact_variance(self) -> float:
-        return sum(kendall.permutation_variance(*pair) for pair in self.strata)
-
-    @cached_property
-    def tie_variance(self) -> float:
-        customary = sum(kendall.tie_variance(*pair) for pair in self.strata)
-        return customary if customary >= _LEAST_VARIANCE * self.exact_variance else np.nan
-
-    def variance(self, kind: str) -> float:
-        return (
-            self.tie_variance if kind == "ties" and self.tie_variance > 0 else self.exact_variance
-        )
-
-    @property
-    def is_complete(self) -> bool:
-        return bool(self.x.is_observed.all() and self.y.is_observed.all())
+    def variance(self, kind: str) -> tuple[float, str]:
+        """The variance of S, and the kind that it is in the end."""
+        customary = kendall.tie_variance(*self.orders) if kind == "ties" else -1
+        if customary >= _LEAST_VARIANCE * self.exact_variance:
+            return customary, kind
+        return self.exact_variance, "permutation"
 
     def why_unordered(self) -> str:
         if (self.y.is_left | self.y.is_right).all():
             return f"None of the {len(self.y)} values is detected."
-        if not any(x.known_pairs for x, _ in self.strata):
+        if not self.orders[0].known_pairs.any():
             return "No two values of one season lie at different times, or places along the trend."
         return "No value is known to exceed another that it is compared with."
 
 
-def _test(row: Row, points: _Points, variance: str) -> None:
-    y, strata = points.y, points.strata
+def _test(row: Row, points: _Points, variance: str, confidence: float) -> None:
+    y, (x_order, y_order) = points.y, points.orders
     if len(y) < _FEWEST:
         raise InputError(f"A trend needs at least {_FEWEST} values.")
     if points.exact_variance <= 0:
         raise InputError(points.why_unordered())
-    if variance == "permutation" or np.isnan(points.tie_variance):
-        row["method"] += ", permutation variance"
-    s = sum(kendall.kendall_s(*pair) for pair in strata)
+    chosen, kind = points.variance(variance)
+    row["method"] += ", permutation variance" * (kind == "permutation")
+    s, pairs = kendall.kendall_s(x_order, y_order), y_order.all_pairs.sum()
     if points.is_complete:
-        pairs = np.sqrt(np.sum([[o.known_pairs for o in pair] for pair in strata], 0, float).prod())
-    else:
-        pairs = sum(order.count * (order.count - 1) / 2 for order, _ in strata)
-    z = max(abs(s) - 1, 0) / np.sqrt(points.variance(variance))
-    row |= {"tau": s / pairs, "p_value": 2 * special.ndtr(-z)}
+        pairs = np.sqrt(x_order.known_pairs.sum() * y_order.known_pairs.sum())
+    sds = np.sqrt([chosen, points.exact_variance])
+    p_value, sharper = 2 * special.ndtr(-max(abs(s) - 1, 0) / sds)
+    row |= {"tau": s / pairs, "p_value": p_value}
+    if sharper < 1 - confidence <= p_value and sds[0] > 1.05 * sds[1]:
+        row["warnings"].append(
+            "With several limits this p-value errs on the high side. The variance 'permutation' "
+            f"gives {sharper:.2g}."
+        )
     if (measured := int((y.is_observed | y.is_interval).sum())) < _FEW_DETECTS:
         row["warnings"].append(f"With {measured} of {len(y)} values detected, the test is rough.")
 
@@ -223,11 +201,15 @@ def _test(row: Row, points: _Points, variance: str) -> None:
 def _line(row: Row, points: _Points, variance: str, confidence: float) -> None:
     """The slope leaves residuals with no trend, and its interval those that the test accepts."""
     # A row whose x is only a limit has no residual. Selecting rows by x does not bias a slope.
-    if not (kept := ~(points.x.is_left | points.x.is_right)).all():
+    kept = ~(points.x.is_left | points.x.is_right)
+    if kept.any() and not kept.all():
         points = _Points(points.x[kept], points.y[kept], points.seasons[kept])
+    if not (kept.any() and points.orders[0].known_pairs.any()):
+        row["warnings"].append("A slope needs two different detects of what the trend runs along.")
+        return
     with np.errstate(invalid="ignore"):
-        slope = kendall.slopes(points.strata, np.array([0.5, -0.5])).mean()
-    variances = np.full(2, float(points.variance(variance)))
+        slope = kendall.slopes(points.orders[0], points.y, np.array([0.5, -0.5])).mean()
+    variances = np.full(2, points.variance(variance)[0])
     if np.isfinite(slope):
         shift = slope * points.x.filled()
         residuals = Censored(points.y.lower - shift, points.y.upper - shift)
@@ -241,4 +223,4 @@ def _line(row: Row, points: _Points, variance: str, confidence: float) -> None:
     else:
         row["warnings"].append("The detects do not fix a slope: see its interval.")
     levels = np.floor(special.ndtri((1 + confidence) / 2) * np.sqrt(variances) + 1) + 0.5
-    row["lower"], row["upper"] = kendall.slopes(points.strata, levels * [1, -1])
+    row["lower"], row["upper"] = kendall.slopes(points.orders[0], points.y, levels * [1, -1])

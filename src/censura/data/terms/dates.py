@@ -26,7 +26,7 @@ def decimal_years(data: pd.DataFrame, name: str) -> np.ndarray:
         )
     positions, distinct = pd.factorize(source.values)
     source.refuse(positions < 0, "the date is missing. Fill it in, or drop the row.")
-    instants = _instants(distinct).to_numpy().astype("datetime64[us]")
+    instants = local_times(distinct).to_numpy().astype("datetime64[us]")
     source.refuse(
         np.isnat(instants)[positions],
         "{value} is not a date written as year-month-day, such as '2021-03-04'. Correct the cell, "
@@ -37,7 +37,7 @@ def decimal_years(data: pd.DataFrame, name: str) -> np.ndarray:
     return np.asarray(1970 + year.astype(int) + (instants - start) / (end - start))[positions]
 
 
-def _instants(distinct: pd.Index) -> pd.DatetimeIndex:
+def local_times(distinct: pd.Index) -> pd.DatetimeIndex:
     if isinstance(distinct, pd.CategoricalIndex):
         distinct = distinct.astype(distinct.categories.dtype)
     if isinstance(distinct, pd.PeriodIndex):
