@@ -29,8 +29,10 @@ class _Program(click.Group):
         notes = warnings_so_far()
 
         def show(message: Any, *_: Any, **__: Any) -> None:
-            notes.append(str(message))
-            click.echo(f"Warning: {message}", err=True)
+            # The reader and the model may both find the same thing.
+            if (text := with_hint(str(message))) not in notes:
+                notes.append(text)
+                click.echo(f"Warning: {text}", err=True)
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -85,7 +87,8 @@ def describe(
 ) -> None:
     """Count and summarise the censored columns of FILE.
 
-    FILE is CSV, TSV, Excel or Parquet. RESPONSES are by default all columns of results.
+    FILE is delimited text, a workbook, Parquet, SAS, Stata or SPSS. RESPONSES are by default all
+    columns of results. Under the table, a few lines say how each was read.
     """
     import censura
     from censura.cli import output

@@ -62,10 +62,17 @@ def _show_json(content: Any) -> None:
 
 
 def show_table(table: pd.DataFrame, as_json: bool) -> None:
+    """A summary, with the account of how its responses were read from the file."""
+    reading = table.attrs.get("reading", {})
     if as_json:
-        _show_json(table.reset_index(allow_duplicates=True))
-    else:
-        click.echo(table_text(table))
+        rows = table.reset_index(allow_duplicates=True)
+        _show_json([row | {"reading": reading} for row in _jsonable(rows)] if reading else rows)
+        return
+    click.echo(table_text(table))
+    if reading:
+        click.echo("\nHow the file was read")
+    for name, text in reading.items():
+        click.echo(click.wrap_text(f"{name}: {text}", 100, "  ", "    "))
 
 
 def sample(model: Any, draws: int, seed: int) -> Any:

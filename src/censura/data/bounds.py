@@ -79,7 +79,8 @@ def apply_flag(source: Source, bounds: Bounds, flag: Source, side: int) -> Bound
     open_end, limit = (lower, upper) if side == flags.LEFT else (upper, lower)
     source.refuse(
         (codes == flags.NO) & np.isinf(open_end) & np.isfinite(limit),
-        "{value} is censored, but its flag says that it is not. Correct one of them.",
+        f"{{value}} is censored, but its flag in column {flag.values.name!r} says that it is not. "
+        "If the flag marks the detects, or read_table has applied it, leave it out of the formula.",
     )
     return censor(source, lower, upper, status)
 

@@ -45,13 +45,21 @@ _LIMIT = (
 )
 BELOW_WORDS = (
     rf"(?:n[./]? ?d\.?|n\.n\.|b\.?[dqr]\.?l\.?|bl[odq]|blo[dq]|tnd|\*?no[nt][- ]?detect(?:ed|s)?"
-    rf"|undetect(?:ed|able)|(?:<=?|below|less than) ?{_LIMIT})"
+    rf"|undetect(?:ed|able)|(?:<=?|below|less than) ?{_LIMIT}|< ?(?:b[dqr]l|bl[oq]|nd)"
+    r"|target not detected|nicht (?:nachweisbar|nachgewiesen)|non d[eé]tect[eé]e?s?|non rilevato"
+    r"|n(?:o|[aã]o) detectad[oa]|niet aangetoond|(?:ikke|ej) påvis(?:t|ad)|nie wykryto"
+    r"|不検出|未检出)"
 )
-ABOVE_WORDS = r"(?:tntc|alq|aql|too numerous to count|(?:>=?|above) ?(?:uloq|uql|ul|range|limit))"
+ABOVE_WORDS = (
+    r"(?:tntc|>? ?(?:alq|aloq|aql)|too numerous to count"
+    r"|(?:>=?|above) ?(?:uloq|uql|ul|range|limit))"
+)
 NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 
 _NUMBER = re.compile(NUMBER)
-_ESTIMATED = re.compile(rf"({NUMBER}) ?(?:j[+-]?|\(j[+-]?\))")
+_ESTIMATED = re.compile(
+    rf"({NUMBER})(?: ?(?:j[+-]?|\(j[+-]?\))| (?:jb|bj|dj|jd))|(?:==? ?|e (?=[0-9]*\.))({NUMBER})"
+)
 _BELOW = re.compile(
     rf"(?:{BELOW_WORDS} ?)?(?:<=?|=<|less than|below) ?({NUMBER})(?: ?(?:uj?|j|{BELOW_WORDS}))?"
     rf"|{BELOW_WORDS} ?[(\[] ?(?:<=? ?)?({NUMBER}) ?[)\]]"
@@ -145,18 +153,21 @@ def _parse_each(values: list[Any]) -> Cells:
 
 
 def _parse_bulk(series: pd.Series) -> Cells:
-    """Arrow reads the plain numbers; each distinct other cell is parsed once."""
+    """Arrow reads the numbers, bare or behind a sign; each distinct other cell is parsed once."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
     text = pa.array(series.astype("string[pyarrow]")).fill_null("")
     if isinstance(text, pa.ChunkedArray):
         text = text.combine_chunks()
-    is_plain = pc.match_substring_regex(text, f"^{NUMBER}$")
+    is_plain = pc.match_substring_regex(text, f"^[<>]?{NUMBER}$")
     plain = is_plain.to_numpy(zero_copy_only=False)
     numbers = np.zeros(len(text))
-    numbers[plain] = text.filter(is_plain).cast(pa.float64()).to_numpy()
+    numbers[plain] = pc.ascii_ltrim(text.filter(is_plain), "<>").cast(pa.float64()).to_numpy()
     cells = _from_numbers(numbers)
+    for sign, bound, end in (("<", cells.lower, -inf), (">", cells.upper, inf)):
+        signed = pc.starts_with(text, sign).to_numpy(zero_copy_only=False) & np.isfinite(numbers)
+        bound[signed], cells.reading[signed] = end, Reading.QUALIFIED
     others = text.filter(pc.invert(is_plain)).dictionary_encode()
     positions, codes = np.flatnonzero(~plain), others.indices.to_numpy()
     for whole, distinct in zip(cells, _parse_each(others.dictionary.to_pylist()), strict=True):
@@ -179,12 +190,13 @@ def format_cells(lower: np.ndarray, upper: np.ndarray) -> pd.Series:
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    inexact = lower < upper
-    pairs = np.column_stack([lower[inexact], upper[inexact]]).view(complex).ravel()
-    codes, distinct = pd.factorize(pairs)
-    words = pa.array([format_cell(pair.real, pair.imag) or None for pair in distinct], pa.string())
-    numbers = pa.array(lower, mask=inexact).cast(pa.string())
-    return pc.replace_with_mask(numbers, pa.array(inexact), words.take(codes)).to_pandas()
+    left, right = np.isinf(lower), np.isinf(upper)
+    text = pa.array(np.where(left, upper, lower), mask=left & right).cast(pa.string())
+    if (between := ~left & ~right & (lower < upper)).any():
+        ends = pa.array(upper, mask=~between).cast(pa.string())
+        text = pc.if_else(pa.array(between), pc.binary_join_element_wise(text, ends, " to "), text)
+    signs = pa.array(["", "<", ">", ""]).take(pa.array(left + 2 * right))
+    return pc.binary_join_element_wise(signs, text, "").to_pandas()
 
 
 def looks_like_results(values: Iterable[Any]) -> bool:
@@ -229,9 +241,13 @@ def explain(reading: int, value: Any) -> str:
             f"{shown} has a comma in it. Write a decimal point and no thousands separator, or "
             "read the file with read_table, whose decimal= option says what a comma means."
         )
+    if re.fullmatch(r"[<>=≤≥ ]*[0-9.]+ ?/ ?[0-9.]+", str(value)):
+        return f"{shown} is a pair of numbers. To take the first, give read_table first_part=True."
+    word = quoted(re.sub(rf"^{NUMBER}|{NUMBER}$", "", str(value)).strip(" ()") or value)
     return (
         f"{shown} is not a number or a result such as '<0.1', '>2400' or '1 to 5'. Correct the "
-        "cell, or leave it empty if the value is missing."
+        f"cell, or tell read_table what it means, as in below={{{word}: 0.1}} or "
+        f"above={{{word}: 40}}."
     )
 
 

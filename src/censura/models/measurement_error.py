@@ -11,6 +11,7 @@ from scipy import special
 from censura.data.censored import Censored
 from censura.data.columns import require_frame
 from censura.data.formula import Responses, check_information, read_responses, split_formula
+from censura.data.qualifiers.checks import warn_of_misreading
 from censura.data.syntax import parse_terms
 from censura.engines.blocks.latent import latent_mixtures
 from censura.engines.blocks.measurement_error import MeasurementStructure
@@ -178,6 +179,7 @@ class MeasurementError(Model):
         responses = read_responses(self._terms, frame)
         if responses.truncation is not None:
             raise InputError("MeasurementError takes no truncated() response.")
+        warn_of_misreading(frame, [responses], [])
         check_information(responses)
         _check_known(responses, error_variance, variance_ratio)
         engine = MeasurementStructure(responses.values, law, responses.names, **known)

@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jinja2
 import pandas as pd
 
+from censura.data.qualifiers.account import account_of
+from censura.data.syntax import parse_terms, split_formula
 from censura.report.plots.catalogue import draw
 from censura.results.comparison import side_by_side
 from censura.results.summary import table_html
@@ -25,6 +27,7 @@ _DATA = (
     "Counts and limits of each response, on the modelled scale. The summaries use no model; one "
     "that lies beyond every limit is left blank."
 )
+_READING = "Which flags, limits and units were used, and what was left out."
 _ESTIMATES = "Maximum-likelihood estimates, with standard errors and 95% Wald intervals."
 _POSTERIOR = (
     "Maximum likelihood on the left, and the posterior on the right. R-hat should be at most 1.01, "
@@ -49,6 +52,7 @@ class _Section(NamedTuple):
     about: str
     table: str = ""
     image: str = ""
+    facts: dict[str, str] | None = None
 
 
 def _render(
@@ -70,6 +74,12 @@ def _plot(fit: FitResults, kind: str, **options: Any) -> _Section:
     return _Section(*_PLOTS[kind], image=base64.b64encode(image.getvalue()).decode())
 
 
+def _reading(model: Any) -> list[_Section]:
+    terms = parse_terms(split_formula(model.formula)[0], model.data.columns)
+    lines = account_of(model.data, terms)
+    return [_Section("How the file was read", _READING, facts=lines)] if lines else []
+
+
 def fit_page(fit: FitResults, idata: Any = None, notes: Sequence[str] = ()) -> str:
     """`notes` are warnings from before the fit, such as those about the data."""
     from censura.report.plots.spatial import can_map
@@ -79,7 +89,7 @@ def fit_page(fit: FitResults, idata: Any = None, notes: Sequence[str] = ()) -> s
         [summarize(cells[:, k]) for k in range(cells.shape[1])], fit.model.responses
     )
     data = data.drop(columns=[n for n in ("left", "right", "interval") if not data[n].any()])
-    sections = [_Section("Data", _DATA, table_html(data))]
+    sections = [_Section("Data", _DATA, table_html(data)), *_reading(fit.model)]
     sections.append(_Section("Estimates", _ESTIMATES, table_html(summary.table)))
     own = [kind for kind in fit._plots if kind in _PLOTS and (kind != "map" or can_map(fit))]
     sections += [_plot(fit, kind) for kind in ("overview", *own)]

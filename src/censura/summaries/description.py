@@ -53,6 +53,8 @@ def describe(
           empirical;
         - for the other methods, `warnings`, and the `error` that left a row without estimates.
 
+        For a table from `read_table`, ``attrs["reading"]`` says how each response was read.
+
     Notes
     -----
     With ``"km"``, a quantile beyond the outermost limit is not known, and is NaN. The mean and sd

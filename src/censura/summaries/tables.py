@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from censura.data.bounds import result_bounds
 from censura.data.cells import looks_like_results, spread_sample
 from censura.data.censored import Censored
-from censura.data.columns import column, column_source, listing, require_frame
-from censura.data.formula import read_responses, split_formula
+from censura.data.columns import column, listing, require_frame
+from censura.data.formula import Responses, read_responses, read_terms, split_formula
+from censura.data.qualifiers.account import account_of
+from censura.data.qualifiers.checks import warn_of_misreading
+from censura.data.syntax import Term
 from censura.data.transforms import Transform
 from censura.errors import DataWarning, InputError
 
@@ -39,27 +41,34 @@ def check_share(name: str, value: Any) -> None:
 
 def read_variables(frame: pd.DataFrame, text: str) -> Variables:
     """The column of that name, or else the responses that `text` spells as a formula would."""
+    return _variables(_read(frame, text))
+
+
+def _variables(read: Responses) -> Variables:
+    return {name: (read.values[:, k], read.transforms[k]) for k, name in enumerate(read.names)}
+
+
+def _read(frame: pd.DataFrame, text: str) -> Responses:
     if not isinstance(text, str) or text in frame.columns:
-        values = Censored(*result_bounds(column_source(frame, text, "response")))
-        return {text: (values, Transform())}
+        return read_terms([Term("column", (column(frame, text, "response").name,))], frame)
     read = read_responses(split_formula(text)[0] if "~" in text else text, frame)
     if read.truncation is not None:
         raise InputError(
             f"In {text!r}, truncated() needs a model, since a summary knows nothing of the rows "
             "that were never recorded. Use Regression, or drop truncated() to describe the rest."
         )
-    return {name: (read.values[:, k], read.transforms[k]) for k, name in enumerate(read.names)}
+    return read
 
 
-def _every_response(frame: pd.DataFrame, taken: list[str]) -> Variables:
-    found: Variables = {}
+def _every_response(frame: pd.DataFrame, taken: list[str]) -> list[Responses]:
+    found = []
     for name in frame.columns.difference(taken, sort=False):
         values = frame[name]
         if values.dtype.kind in "iuf" or (
             values.dtype.kind in "OUT" and looks_like_results(spread_sample(values))
         ):
             try:
-                found |= read_variables(frame, name)
+                found.append(_read(frame, name))
             except InputError as error:
                 warnings.warn(f"Left out of the summary. {error}", DataWarning, stacklevel=5)
     return found
@@ -85,6 +94,7 @@ class Samples:
     keys: list[str]
     responses: dict[str, Censored]
     transforms: dict[str, Transform]
+    reading: dict[str, str]
 
     @classmethod
     def of(cls, data: Any, responses: Names, by: Names, others: Sequence[str] = ()) -> "Samples":
@@ -92,13 +102,15 @@ class Samples:
         frame, keys = require_frame(data), list(dict.fromkeys(as_names(by)))
         for key in keys:
             column(frame, key, "grouping")
-        found = _every_response(frame, [*keys, *others]) if responses is None else {}
-        for text in as_names(responses):
-            found |= read_variables(frame, text)
-        if not found:
+        read = _every_response(frame, [*keys, *others]) if responses is None else []
+        read += [_read(frame, text) for text in as_names(responses)]
+        if not read:
             raise InputError("No column holds numbers or laboratory results to summarise.")
+        warn_of_misreading(frame, read, [*keys, *others])
+        found = {name: pair for one in read for name, pair in _variables(one).items()}
         values = {name: cells for name, (cells, _) in found.items()}
-        return cls(frame, keys, values, {name: how for name, (_, how) in found.items()})
+        reading = account_of(frame, [term for one in read for term in one.terms])
+        return cls(frame, keys, values, {name: how for name, (_, how) in found.items()}, reading)
 
     def __iter__(self) -> Iterator[tuple[tuple, np.ndarray, Censored]]:
         """For each row of the summary: its labels, and the positions and values of its data."""
@@ -117,7 +129,9 @@ class Samples:
     def table(self, rows: list[tuple[tuple, Row]]) -> pd.DataFrame:
         labels, cells = zip(*rows, strict=True)
         index = pd.MultiIndex.from_tuples(labels, names=[*self.keys, "response"])
-        return pd.DataFrame(list(cells), index if self.keys else index.get_level_values(0))
+        table = pd.DataFrame(list(cells), index if self.keys else index.get_level_values(0))
+        table.attrs["reading"] = self.reading
+        return table
 
     def tabulate(
         self, compute: Callable[[Row, np.ndarray, Censored], None], blank: Row

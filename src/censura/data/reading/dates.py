@@ -20,7 +20,7 @@ _DAY, _YEAR = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?", r"(?P<year>\d{4}|\d\d)"
 _SURE = [
     re.compile(pattern, re.ASCII)
     for pattern in (
-        r"(?P<year>\d{4})([-/.])(?P<month>\d\d?)\2(?P<day>\d\d?)",
+        r"(?P<year>(?:1[5-9]|2\d)\d\d|9999)([-/.])(?P<month>\d\d?)\2(?P<day>\d\d?)",
         r"(?P<year>(?:19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)",
         rf"{_WEEKDAY}{_DAY}[-/ ]?{_MONTH}[-/, ]*{_YEAR}",
         rf"{_WEEKDAY}{_MONTH}[-/ ]{_DAY}[-/, ]+{_YEAR}",
@@ -32,6 +32,9 @@ _CLOCK = (
     r"(?i)^(?P<date>.*?)(?:(?:T|,? +)(?P<time>\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)?)"
     r" ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?$"
 )
+_COMPACT = re.compile(
+    r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])([01]\d|2[0-3])([0-5]\d)([0-5]\d)?", re.ASCII
+)
 _DATE_NAME = re.compile("dat[eu]|fecha|day|time|sampled|collected", re.IGNORECASE)
 
 
@@ -39,6 +42,10 @@ def looks_like_dates(name: str, sample: list[str]) -> bool:
     """Whether most cells are dates. Forms that codes share (20240501, 1-2-10) need the name too."""
     named = bool(_DATE_NAME.search(name))
     words = [word for word in map(tidy, sample[::5] or sample) if word not in MISSING_WORDS]
+    if 2 * sum(map(_is_cas_number, words)) > len(words):
+        return False
+    if words and all(map(_COMPACT.fullmatch, words)):
+        return named or len(words[0]) == 14
     count = 0
     for word in words:
         match = re.match(_CLOCK, word)
@@ -50,10 +57,21 @@ def looks_like_dates(name: str, sample: list[str]) -> bool:
     return 2 * count > len(words)
 
 
+def _is_cas_number(word: str) -> bool:
+    """A substance's registry number, such as 7440-66-6, whose last digit checks the others."""
+    if not re.fullmatch(r"\d{2,7}-\d\d-\d", word, re.ASCII):
+        return False
+    *digits, check = map(int, word.replace("-", ""))
+    return sum(place * digit for place, digit in enumerate(digits[::-1], 1)) % 10 == check
+
+
 class DateColumn:
     """A column of dates, split so that each distinct day, time and zone is read once."""
 
     def __init__(self, text: Any) -> None:
+        if pc.any(pc.match_substring_regex(text[:1000], f"^{_COMPACT.pattern}$")).as_py():
+            text = pc.replace_substring_regex(text, f"^{_COMPACT.pattern}$", r"\1-\2-\3 \4:\5:\6")
+            text = pc.utf8_rtrim(text, ":")
         self.stamps = _iso_stamps(text)
         self.words: list[str] = []
         if self.stamps is None:
@@ -136,8 +154,12 @@ def _day(word: str, day_first: bool) -> datetime.date | None:
         day, month, year = sure["day"], sure["month"], sure["year"]
     else:
         return None
-    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
     number = int(month) if month.isdigit() else _MONTHS.index(month) + 1
+    century = 0
+    if len(year) == 2:
+        # No sample was taken in the future, though it may be tomorrow where it was taken.
+        latest = datetime.date.today() + datetime.timedelta(days=1)
+        century = 1900 if (2000 + int(year), number, int(day)) > latest.timetuple()[:3] else 2000
     try:
         return datetime.date(century + int(year), number, int(day))
     except ValueError:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,11 +14,12 @@ import pyarrow.compute as pc
 
 from censura.data.bounds import Source
 from censura.data.cells import MISSING_WORDS, NUMBER, looks_like_results
+from censura.data.qualifiers.units import UNIT, distinct_units, unit_key
 from censura.data.reading.dates import DateColumn, looks_like_dates
-from censura.data.reading.layout import Grid
+from censura.data.reading.formats.grid import Grid
 from censura.data.reading.numbers import Marks, holds, matches, plain_numbers
-from censura.data.reading.results import warn_of_sentinels
-from censura.data.reading.units import UNIT, distinct_units, unit_key
+from censura.data.reading.request import Account
+from censura.data.reading.results import doubt_sentinels
 
 # In a column of words, "Na" is sodium, and "none" and "-" may well be levels.
 _MISSING_TEXT = [
@@ -34,6 +36,7 @@ _MISSING_TEXT = [
     "<NA>",
     "\\N",
 ]
+_PLAIN = re.compile(rf"{NUMBER}|[+-]?inf(?:inity)?", re.IGNORECASE)
 _WITH_UNIT = rf"(?i)^(?P<result>.*[0-9])[ \x{{a0}}]?(?P<unit>{UNIT})$"
 _UNIT_SUFFIX = re.compile(rf"(?<=[0-9])\s?{UNIT}$", re.IGNORECASE)
 
@@ -48,10 +51,12 @@ class Conventions:
     missing: list[str]
     text: list[str]
     results: list[str]
+    words: list[str]
+    first_part: list[str] | bool
 
 
 def convert_columns(
-    grid: Grid, conventions: Conventions, place: Callable[[int], str]
+    grid: Grid, conventions: Conventions, account: Account, place: Callable[[int], str]
 ) -> tuple[dict[str, pd.Series], list[str]]:
     """Each column in its own type, and the names of those that hold results still as text."""
     columns: dict[str, pd.Series] = {}
@@ -62,33 +67,64 @@ def convert_columns(
     def source(name: str) -> Source:
         return Source(written[name].to_pandas(), f"Column {name!r}", place)
 
+    def trying(name: str) -> Any:
+        # Unless the call says which columns it needs, it needs all of them.
+        return nullcontext() if account.needed is None else account.trying(name)
+
     for index, (name, text) in enumerate(written.items()):
         if name in conventions.text:
-            columns[name] = _nulled(text, [""]).to_pandas()
             continue
-        text = _blanked(text, conventions.missing)
+        text = _first_parts(name, _blanked(text, conventions.missing), conventions, account)
         sample = _sample(text)
         bare = [_UNIT_SUFFIX.sub("", cell) for cell in sample]
+        undeclared = [_undeclared(cell, conventions.words) for cell in bare]
         if name not in conventions.results and looks_like_dates(name, sample):
             dates[name] = DateColumn(text)
-        elif name in conventions.results or _holds_numbers(text, sample, bare):
-            if bare != sample:
-                text, grid.units[name] = _without_unit(text, source(name))
-            numeric[name] = Marks(text, grid.native[index] if grid.native else None)
+        elif name in conventions.results or _holds_numbers(text, sample, undeclared):
+            with trying(name):
+                if bare != sample:
+                    text, grid.units[name] = _without_unit(text, source(name))
+                numeric[name] = Marks(text, grid.native[index] if grid.native else None)
         else:
             columns[name] = _words(text, sample)
     orders = set().union(*(column.orders() for column in dates.values()))
     for name, column in dates.items():
-        columns[name] = column.read(conventions.day_first, orders, partial(source, name))
+        with trying(name):
+            columns[name] = column.read(conventions.day_first, orders, partial(source, name))
     pending, every = [], list(numeric.values())
     for name, marks in numeric.items():
-        text = plain_numbers(
-            marks, every, conventions.decimal, conventions.separator, partial(source, name)
-        )
-        numbers = _numbers(name, text)
-        columns[name] = _nulled(text, [""]).to_pandas() if numbers is None else numbers
-        pending += [name] * (numbers is None)
-    return {name: columns[name] for name in written}, pending
+        with trying(name):
+            text = plain_numbers(
+                marks, every, conventions.decimal, conventions.separator, partial(source, name)
+            )
+            numbers = _numbers(text)
+            if numbers is None:
+                pending.append(name)
+            else:
+                doubt_sentinels(account, name, numbers.to_numpy())
+            columns[name] = _nulled(text, [""]).to_pandas() if numbers is None else numbers
+    for name in written.keys() - columns.keys():
+        columns[name] = _nulled(written[name], [""]).to_pandas()
+    return columns, pending
+
+
+def _undeclared(cell: str, words: list[str]) -> str:
+    """A cell without the user's own word, so that the rest shows whether it is a result."""
+    for word in words:
+        if (rest := cell.lower().removeprefix(word).removesuffix(word)) != cell.lower():
+            return rest.strip(" ()")
+    return cell
+
+
+def _first_parts(name: str, text: Any, conventions: Conventions, account: Account) -> Any:
+    """Read a drug pair such as <=0.5/9.5 by its first part."""
+    wanted = conventions.first_part
+    if wanted is not True and name not in (wanted or ()):
+        return text
+    pair = r"^([<>=≤≥ ]*[0-9.,]+) ?/ ?[0-9.,]+$"
+    if matches(text, pair).any():
+        account.left_out.append(f"the second part of each pair in column {name!r}")
+    return pc.replace_substring_regex(text, pair, r"\1")
 
 
 def _sample(text: Any, size: int = 500) -> list[str]:
@@ -143,17 +179,18 @@ def _without_unit(text: Any, source: Source) -> tuple[Any, str]:
     return pc.if_else(parts.is_valid(), parts.field("result"), text), unit
 
 
-def _numbers(name: str, text: Any) -> pd.Series | None:
-    """The column as integers or floats, if every cell is a plain number or empty."""
-    # Arrow would also read "inf", "nan" and hexadecimal, and is slow to fail.
-    if holds(text, "<>nNxX") or not all(re.fullmatch(NUMBER, cell) for cell in _sample(text, 50)):
+def _numbers(text: Any) -> pd.Series | None:
+    """The column as integers or floats, if every cell is a plain number, infinite or empty."""
+    if holds(text, "<>xX") or not all(map(_PLAIN.fullmatch, _sample(text, 50))):
+        return None
+    # Arrow would also read "nan" and hexadecimal, and is slow to fail.
+    if holds(text, "nN") and not matches(text, f"(?i)^(?:{_PLAIN.pattern})?$").all():
         return None
     present = _nulled(text, [""])
     try:
         numbers = present.cast(pa.float64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
-    warn_of_sentinels(name, numbers)
     whole = not present.null_count and not holds(text, ".eE") and np.abs(numbers).max() < 2**53
     return pd.Series(numbers.astype(np.int64) if whole else numbers, copy=True)
 

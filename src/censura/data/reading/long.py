@@ -1,6 +1,7 @@
 """From one result a row to one sample a row."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,16 +9,19 @@ import numpy as np
 import pandas as pd
 
 from censura.data.bounds import Source
-from censura.data.cells import Reading, parse_cell, quoted, spread_sample
-from censura.data.columns import column, listing, require_frame, row_name, suggestion
-from censura.data.reading.analytes import Units, analyte_bounds, is_named, name_analytes
-from censura.data.reading.results import result_column
-from censura.data.reading.roles import Roles, find_roles
+from censura.data.cells import Reading, parse_cell, spread_sample
+from censura.data.columns import require_frame, row_name, suggestion
+from censura.data.qualifiers.codes import Vocabulary
+from censura.data.reading.analytes import name_analytes
+from censura.data.reading.request import Account, Request, Units, Words, as_list, slug
+from censura.data.reading.results import Result, result_column
+from censura.data.reading.roles import ROLES, find_roles
+from censura.data.reading.rows import sample_rows
+from censura.data.reading.samples import Samples
+from censura.data.reading.wide import check_vocabulary
 from censura.errors import InputError
 
-ROLES = ("analyte", "value", "unit", "flag", "limit", "limit_unit")
 OPTIONS = (*ROLES, "sample", "analytes", "units", "duplicates")
-_DUPLICATES = ("refuse", "keep", "first", "last")
 
 
 def widen(
@@ -33,11 +37,18 @@ def widen(
     analytes: str | Sequence[str] | None = None,
     units: Units = None,
     duplicates: str = "refuse",
+    upper_limit: str | float | None = None,
+    detected: Words = None,
+    below: Words = None,
+    above: Words = None,
+    rejected: Words = None,
+    same_units: Mapping[str, str] | None = None,
+    all_rows: bool | None = None,
 ) -> pd.DataFrame:
     """Turn a long table, with one result a row, into one with a column for each analyte.
 
-    The Water Quality Portal's columns are recognised, as are plain names such as ``analyte``,
-    ``result``, ``unit``, ``qualifier`` and ``limit``.
+    The columns are found as `read_table` finds them: by a known layout, by plain names such as
+    ``analyte`` and ``result``, or by what they hold.
 
     Parameters
     ----------
@@ -60,15 +71,20 @@ def widen(
     duplicates : {"refuse", "keep", "first", "last"}
         What to do with several results for one sample and analyte. ``"keep"`` gives each its
         own row.
+    upper_limit : str or float, optional
+        The column or number that gives the limit of a result above the range.
+    detected, below, above, rejected, same_units, all_rows
+        As in `read_table`.
 
     Returns
     -------
     DataFrame
         One row for each sample, in order of appearance. A column with censored results holds
         strings such as ``"<0.2"``. ``attrs["units"]`` maps the analytes to their units. The
-        Portal's analytes get names such as ``lead`` and ``lead_dissolved``.
+        Portal's analytes get names such as ``lead`` and ``lead_dissolved``. An analyte with a
+        fault is left out with a warning, unless `analytes` names it or no censored one is sound.
     """
-    given = (analyte, value, unit, flag, limit, limit_unit, sample, analytes, units)
+    given = (analyte, value, unit, flag, limit, limit_unit, upper_limit, sample, analytes, units)
     options = {key: item for key, item in zip(OPTIONS, given, strict=False) if item is not None}
     frame = require_frame(data)
     if "analytes" in frame.attrs:
@@ -79,74 +95,82 @@ def widen(
                 "This table is already wide. Pass these options to read_table as long={...}, or "
                 "read the file with long=False."
             )
-    return widen_rows(frame, options | {"duplicates": duplicates}, partial(row_name, frame))
-
-
-def as_list(names: Any) -> list[Any]:
-    """An option that takes nothing, one item or several, as a list."""
-    return [] if names is None else [names] if np.isscalar(names) else list(names)
-
-
-def roles_of(names: list[str], options: dict[str, Any]) -> Roles:
-    """The parts of a long table's columns, under the options of `widen`."""
-    for key in options.keys() - set(OPTIONS):
-        raise InputError(
-            f"A long table has no option {key!r}. {suggestion(key, OPTIONS, 'options')}"
-        )
-    return find_roles(names, {role: options.get(role) for role in ROLES})
+    vocabulary = Vocabulary.declare(detected=detected, below=below, above=above, rejected=rejected)
+    request = Request(vocabulary=vocabulary, same_units=same_units, all_rows=all_rows)
+    account, options["duplicates"] = Account(), duplicates  # type: ignore[assignment]
+    return account.close(widen_rows(frame, options, request, account, partial(row_name, frame)))
 
 
 def widen_rows(
-    frame: pd.DataFrame, options: dict[str, Any], place: Callable[[int], str]
+    frame: pd.DataFrame,
+    options: dict[str, Any],
+    request: Request,
+    account: Account,
+    place: Callable[[int], str],
 ) -> pd.DataFrame:
     """`widen`, with `place` to name the row at a position."""
-    roles = roles_of(list(frame.columns), options)
-
-    def sources(rows: np.ndarray, title: str = "") -> dict[str, Source]:
-        return {
-            role: Source(
-                frame[name].iloc[rows], f"Column {name!r}{title}", lambda at: place(rows[at])
-            )
-            for role, name in roles.columns.items()
-        }
-
-    codes, names = name_analytes(sources(np.arange(len(frame))), roles.is_portal)
-    wanted = _wanted(names, frame[roles.columns["analyte"]], codes, options.get("analytes"))
-    for key in options["units"] if isinstance(options.get("units"), dict) else []:
-        _wanted(names, None, codes, key)
-    rows = np.flatnonzero(np.isin(codes, wanted))
-    others = frame.drop(columns=list(roles.columns.values())).iloc[rows]
-    keys = _sample_columns(frame, others, codes[rows], roles, options.get("sample"))
-    samples, chosen = _number_samples(
-        others[keys],
-        codes[rows],
-        names,
-        options.get("duplicates", "refuse"),
-        lambda at: place(rows[at]),
+    for key in options.keys() - set(OPTIONS):
+        advice = suggestion(key, OPTIONS, "options")
+        raise InputError(f"A long table has no option {key!r}. {advice}")
+    check_vocabulary(frame, request, "flag" in options)
+    value, parts = find_roles(frame, options, request, account)
+    request = _with_options(request, options, parts.columns)
+    rows = sample_rows(frame, request, account)
+    sources = {
+        role: Source(frame[name].iloc[rows], f"Column {name!r}", lambda at: place(rows[at]))
+        for role, name in parts.columns.items()
+        if role in ("analyte", "fraction", "speciation")
+    }
+    codes, names = name_analytes(sources, parts.layout.widen)
+    chosen = np.isin(
+        codes, _wanted(names, sources["analyte"].values, codes, options.get("analytes"))
     )
-    wide = _sample_table(others, keys, samples).rename(columns=roles.short_names)
-    limit = None if "limit" in roles.columns else options.get("limit")
+    for option in (request.units, request.limits, request.upper_limits):
+        for key in option if isinstance(option, Mapping) else ():
+            _wanted(names, None, codes, key)
+    rows, codes = rows[chosen], codes[chosen]
+    own = {value, parts.twin, *parts.limits, *(flag.column for flag in parts.flags)}
+    own |= {name for role, name in parts.columns.items() if role != "limit_type"}
+    limit = parts.likely_limit if request.limits is None and parts.flags else request.limits
+    own |= {name for name in (limit, request.upper_limits) if isinstance(name, str)}
+    others = frame[[name for name in frame.columns if name not in own]].iloc[rows]
+    samples = Samples(others, codes, parts, options, lambda at: place(rows[at]))
     columns: dict[str, Any] = {}
-    units: dict[str, str] = {}
-    for code, members in pd.Series(np.flatnonzero(chosen)).groupby(codes[rows][chosen]):
-        name, own = names[int(str(code))], members.to_numpy()
-        label = f"{name}_result" if name in wide.columns else name
-        parts = sources(rows[own], f" ({name})")
-        if _is_descriptive(parts["value"].values):
-            values = parts["value"].values
-        else:
-            bounds, unit = analyte_bounds(name, parts, limit, options.get("units"))
-            values = result_column(name, *bounds)
-            units |= {label: unit} if unit else {}
-        columns[label] = values.set_axis(samples[own]).reindex(wide.index)
-    wide = pd.concat([wide, pd.DataFrame(columns)], axis=1)
-    wide.attrs = {"analytes": list(columns), "units": units}
+    for code, group in pd.Series(np.arange(len(rows))).groupby(codes):
+        name = names[int(str(code))]
+        label = f"{name}_result" if name in samples.table.columns else name
+        with account.trying(label):
+            members = samples.usable(group.to_numpy(), name)
+            result = Result(label, frame, value, parts, request, account, place, rows[members])
+            values = result.source(value).values
+            if not _is_descriptive(values, request.vocabulary):
+                values = result_column(*result.settle()[0])
+            columns[label] = values.set_axis(samples.numbers[members]).reindex(samples.table.index)
+    if account.faults and ("analytes" in options or not columns):
+        raise next(iter(account.faults.values()))
+    wide = pd.concat([samples.table, pd.DataFrame(columns)], axis=1)
+    wide.attrs = {"analytes": list(columns)}
     return wide
 
 
-def _is_descriptive(values: pd.Series) -> bool:
+def _with_options(request: Request, options: dict[str, Any], columns: dict[str, str]) -> Request:
+    """The request, with the long table's own options. Its column of limits counts as named."""
+
+    def either(*choices: Any) -> Any:
+        return next((choice for choice in choices if choice is not None), None)
+
+    return replace(
+        request,
+        limits=either(options.get("limit"), request.limits, columns.get("limit")),
+        upper_limits=either(options.get("upper_limit"), request.upper_limits),
+        units=either(options.get("units"), request.units),
+    )
+
+
+def _is_descriptive(values: pd.Series, vocabulary: Vocabulary) -> bool:
     """Whether an analyte is recorded in words, as the weather is."""
     sample = [str(value) for value in spread_sample(values, 100)]
+    sample = [word for word in sample if word.lower() not in vocabulary.within(str(values.name))]
     worded = any(parse_cell(word)[2] == Reading.UNREADABLE for word in sample)
     return worded and not any(character.isdigit() for word in sample for character in word)
 
@@ -162,82 +186,10 @@ def _wanted(names: list[str], written: pd.Series | None, codes: np.ndarray, keys
         found = [code for code, name in enumerate(names) if key == name] or [
             code
             for code, pair in enumerate(zip(names, labels, strict=True))
-            if any(is_named(name, key) for name in pair)
+            if slug(str(key)) in map(slug, pair)
         ]
         if not found:
             advice = suggestion(str(key), names, "analytes")
             raise InputError(f"The table has no analyte {key!r}. {advice}")
         wanted += found
     return wanted
-
-
-def _constant_within(values: pd.Series, groups: np.ndarray) -> bool:
-    codes = pd.factorize(values)[0]
-    last = np.zeros(groups.max() + 1, dtype=codes.dtype)
-    last[groups] = codes
-    return bool((last[groups] == codes).all())
-
-
-def _sample_columns(
-    frame: pd.DataFrame, others: pd.DataFrame, analytes: np.ndarray, roles: Roles, sample: Any
-) -> list[str]:
-    if sample is not None:
-        full = {short: name for name, short in roles.short_names.items() if short not in frame}
-        keys = [full.get(name, name) for name in as_list(sample)]
-        return [str(column(others, name, "sample").name) for name in keys]
-    if roles.short_names:
-        return list(roles.short_names)
-    # A column that the analyte decides, such as its method, says nothing of the sample.
-    keys = [
-        name
-        for name in others.columns
-        if others[name].nunique() <= 1 or not _constant_within(others[name], analytes)
-    ]
-    if keys and len(set(analytes.tolist())) > 1 and not others.duplicated(keys).any():
-        raise InputError(
-            f"No two results share the values of {listing(keys)}, so some of these columns "
-            "describe the result and not the sample. Name those that identify a sample, with "
-            "sample=[...]."
-        )
-    return keys
-
-
-def _number_samples(
-    keys: pd.DataFrame,
-    analytes: np.ndarray,
-    names: list[str],
-    duplicates: str,
-    place: Callable[[int], str],
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each result's row in the wide table, and whether the result is used."""
-    if duplicates not in _DUPLICATES:
-        raise InputError(f"duplicates must be one of {listing(_DUPLICATES)}, not {duplicates!r}.")
-    samples = np.zeros(len(keys), dtype=np.intp)
-    for name in keys.columns:
-        codes, distinct = pd.factorize(keys[name])
-        samples = pd.factorize(samples * (len(distinct) + 1) + codes + 1)[0]
-    cells = pd.Series(samples * len(names) + analytes)
-    repeated = cells.duplicated(keep="last" if duplicates == "last" else "first").to_numpy()
-    if repeated.any() and duplicates == "refuse":
-        second = int(repeated.argmax())
-        first = int((cells == cells[second]).to_numpy().argmax())
-        which = ", ".join(f"{name} {quoted(keys[name].iloc[second])}" for name in keys.columns)
-        raise InputError(
-            f"Duplicate samples: {place(first)} and {place(second)} both give "
-            f"{names[analytes[second]]!r} for the same sample ({which}). Name the columns that "
-            "tell them apart with sample=[...], or give duplicates='keep', 'first' or 'last'."
-        )
-    if duplicates == "keep":
-        replicate = cells.groupby(cells).cumcount().to_numpy()
-        return pd.factorize(samples * (replicate.max() + 1) + replicate)[0], np.ones_like(repeated)
-    return samples, ~repeated
-
-
-def _sample_table(others: pd.DataFrame, keys: list[str], samples: np.ndarray) -> pd.DataFrame:
-    """One row for each sample: its keys, and the columns that are constant within it."""
-    kept = [
-        name
-        for name in others.columns
-        if name in keys or (others[name].notna().any() and _constant_within(others[name], samples))
-    ]
-    return others[kept].iloc[np.unique(samples, return_index=True)[1]].reset_index(drop=True)

@@ -1,39 +1,17 @@
 """Which column of a long table plays which part."""
 
-import re
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
 from censura.data.columns import column, listing
+from censura.data.qualifiers.layouts import match_layouts, present
+from censura.data.qualifiers.survey import Parts, Survey
+from censura.data.reading.request import Account, Request, as_list
 from censura.errors import InputError
 
-# The Water Quality Portal's names, in its older profiles and in WQX 3.
-_PORTAL = {
-    "analyte": ("CharacteristicName", "Result_Characteristic"),
-    "value": ("ResultMeasureValue", "Result_Measure"),
-    "unit": ("ResultMeasure/MeasureUnitCode", "Result_MeasureUnit"),
-    "flag": ("ResultDetectionConditionText", "Result_ResultDetectionCondition"),
-    "limit": ("DetectionQuantitationLimitMeasure/MeasureValue", "DetectionLimit_MeasureA"),
-    "limit_unit": (
-        "DetectionQuantitationLimitMeasure/MeasureUnitCode",
-        "DetectionLimit_MeasureUnitA",
-    ),
-    "qualifier": ("MeasureQualifierCode", "Result_MeasureQualifierCode"),
-    "fraction": ("ResultSampleFractionText", "Result_SampleFraction"),
-    "speciation": ("MethodSpeciationName", "MethodSpecificationName", "Result_MethodSpeciation"),
-}
-_PORTAL_SAMPLE = {
-    "site": ("MonitoringLocationIdentifier", "Location_Identifier"),
-    "date": ("ActivityStartDate", "Activity_StartDate"),
-    "time": ("ActivityStartTime/Time", "Activity_StartTime"),
-    "depth": ("ActivityDepthHeightMeasure/MeasureValue", "Activity_DepthHeightMeasure"),
-    "depth_unit": (
-        "ActivityDepthHeightMeasure/MeasureUnitCode",
-        "Activity_DepthHeightMeasureUnit",
-    ),
-    "activity": ("ActivityIdentifier", "Activity_ActivityIdentifier"),
-}
+ROLES = ("analyte", "value", "unit", "flag", "limit", "limit_unit", "upper_limit")
 _COMMON = {
     "analyte": ("analyte", "analyte name", "parameter", "determinand", "chemical name", "variable"),
     "value": ("value", "result", "result value", "concentration"),
@@ -44,53 +22,67 @@ _COMMON = {
 }
 
 
-class Roles(NamedTuple):
-    """The column for each part, and for the Portal the short names of the sample's columns."""
-
-    columns: dict[str, str]
-    short_names: dict[str, str]
-    is_portal: bool
+def is_widened_unasked(names: Sequence[str]) -> bool:
+    """Whether these are the columns of a layout that is always turned wide."""
+    return any(match.layout.widen for match in match_layouts(tuple(names)).values())
 
 
-def _key(name: str) -> str:
-    """Without case or punctuation, since R saves "A/B" as "A.B"."""
-    return re.sub(r"[\W_]", "", name).lower()
-
-
-def _present(names: Any, choices: tuple[str, ...]) -> list[str]:
-    keys = set(map(_key, choices))
-    return [name for name in names if _key(name) in keys]
-
-
-def is_portal(names: Any) -> bool:
-    """Whether these are the columns of a table from the Water Quality Portal."""
-    return all(_present(names, _PORTAL[role]) for role in ("analyte", "value"))
-
-
-def find_roles(names: list[str], given: dict[str, Any]) -> Roles:
-    """The parts that the user names, and the rest by their usual names."""
-    portal = is_portal(names)
-    columns = {role: name for role, name in given.items() if isinstance(name, str)}
+def named_roles(names: Sequence[str], options: dict[str, Any]) -> dict[str, str]:
+    """The parts that the names alone settle: the user's, a known layout's, or the usual ones."""
+    columns = {role: options[role] for role in ROLES if isinstance(options.get(role), str)}
     for role, name in columns.items():
-        column(pd.DataFrame(columns=names), name, role.replace("_", " "))
-    for role, choices in (_PORTAL if portal else _COMMON).items():
-        found = [name for name in _present(names, choices) if name not in columns.values()]
-        if given.get(role) is None and len(found) > 1:
+        column(pd.DataFrame(columns=list(names)), name, role.replace("_", " "))
+    matches = [
+        match
+        for value, match in match_layouts(tuple(names)).items()
+        if "analyte" in match.layout.columns and columns.get("value", value) == value
+    ]
+    columns = (matches[0].columns if matches else {}) | columns
+    for role, choices in _COMMON.items():
+        found = [name for name in present(names, choices) if name not in columns.values()]
+        if role in columns or options.get(role) is not None:
+            continue
+        if len(found) > 1 and role in ("analyte", "value", "unit"):
             raise InputError(
                 f"The {role} of the long table may be in {listing(found)}. Choose one, as in "
-                f"{role}={found[0]!r}."
+                f"long={{{role!r}: {found[0]!r}}}, or {role}= in widen."
             )
-        if given.get(role) is None and found:
+        if len(found) == 1 and not (role == "flag" and matches and matches[0].flags):
             columns[role] = found[0]
-    for role in ("analyte", "value"):
-        if role not in columns:
-            raise InputError(
-                f"Name the column of the long table that holds the {role}, with {role}=. The "
-                f"columns are {listing(names, 20)}."
-            )
-    short = {
-        name: label
-        for label, choices in (_PORTAL_SAMPLE if portal else {}).items()
-        for name in _present(names, choices)[:1]
-    }
-    return Roles(columns, short, portal)
+    return columns
+
+
+def find_roles(
+    frame: pd.DataFrame, options: dict[str, Any], request: Request, account: Account
+) -> tuple[str, Parts]:
+    """The column of results and its parts. What the names leave open, the content settles."""
+    columns = named_roles(list(frame.columns), options)
+    value = columns.pop("value", None) or Survey(frame, request.vocabulary).main_result()
+    if value is None:
+        raise _unnamed("value", frame)
+    flags = as_list(columns.pop("flag", None) or options.get("flag"))
+    ignored: list[str] = []
+    if (match := match_layouts(tuple(frame.columns)).get(value)) and match.layout.widen:
+        # Such a table is full of remarks that only look like qualifiers.
+        ignored = [name for name in frame.columns if name not in match.flags]
+    survey = Survey(frame, request.vocabulary, {value: flags}, ignored, [value], sole=value)
+    for doubt in survey.doubts:
+        account.doubt(None, doubt.message)
+    parts = survey.of(value)
+    parts.columns |= columns
+    if "analyte" not in parts.columns:
+        taken = {*survey.units, *parts.columns.values()}
+        labels = [name for name in survey.labels if name not in taken and name in survey.levels]
+        labels = [name for name in labels if 2 * len(survey.levels[name].words) - 2 <= len(frame)]
+        if len(labels) != 1:
+            raise _unnamed("analyte", frame)
+        parts.columns["analyte"] = labels[0]
+    account.layout = parts.layout.title
+    return value, parts
+
+
+def _unnamed(role: str, frame: pd.DataFrame) -> InputError:
+    return InputError(
+        f"Name the column of the long table that holds the {role}, as in long={{{role!r}: ...}}, "
+        f"or with {role}= in widen. The columns are {listing(frame.columns, 20)}."
+    )

@@ -2,62 +2,97 @@
 
 import os
 import re
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import IO, Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from censura.data.cells import looks_like_results, spread_sample
-from censura.data.columns import column
-from censura.data.reading import files, kinds, wide
-from censura.data.reading.delimited import read_delimited
-from censura.data.reading.layout import Grid, extract_table, trimmed
-from censura.data.reading.long import as_list, roles_of, widen_rows
-from censura.data.reading.numbers import matches
-from censura.data.reading.roles import is_portal
-from censura.data.reading.workbooks import read_parquet, read_workbook
-from censura.errors import CensuraWarning, InputError
+from censura.data.columns import column, listing
+from censura.data.qualifiers.codes import Vocabulary, is_number
+from censura.data.qualifiers.layouts import match_layouts, meanings_in
+from censura.data.reading import kinds, wide
+from censura.data.reading.formats.grid import Grid
+from censura.data.reading.formats.opening import open_table
+from censura.data.reading.long import widen_rows
+from censura.data.reading.request import Account, Columns, Limits, Request, Units, Words, as_list
+from censura.data.reading.roles import is_widened_unasked, named_roles
+from censura.data.reading.rows import sample_rows
+from censura.errors import InputError
 
 
 def read_table(
-    path: str | os.PathLike[str] | IO[Any],
+    path: str | os.PathLike[str] | IO[Any] | Any,
     *,
-    limits: wide.Limits = None,
-    flags: Mapping[str, str] | None = None,
+    limits: Limits = None,
+    upper_limits: Limits = None,
+    flags: Mapping[str, str | Sequence[str]] | None = None,
+    detected: Words = None,
+    below: Words = None,
+    above: Words = None,
+    rejected: Words = None,
+    negative_limits: Columns = None,
+    first_part: Columns = None,
+    units: Units = None,
+    same_units: Mapping[str, str] | None = None,
+    unit_columns: Mapping[str, str] | None = None,
     long: bool | Mapping[str, Any] | None = None,
+    all_rows: bool | None = None,
+    needed: str | Sequence[str] | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
     missing: str | Sequence[str] | None = None,
     text: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
+    table: int | None = None,
     header: int | None = None,
     skip_rows: int | Sequence[int] | None = None,
     separator: str | None = None,
     encoding: str | None = None,
     row_numbers: bool = False,
 ) -> pd.DataFrame:
-    """Read a laboratory's file into a DataFrame that the formulas accept.
+    """Read a laboratory's or an agency's file into a DataFrame that the formulas accept.
 
-    The format (delimited text, Excel or Parquet, perhaps zipped), encoding, separator, header
-    row, decimal mark and spelling of dates are found from the content. Where the content allows
-    two readings, the error names the option that settles it.
+    The format, encoding, separator, header row, decimal mark and spelling of dates are found
+    from the content, and so are the columns that flag non-detects and give limits and units.
+    Where the content allows two readings, an error or a warning names the option that settles it.
 
     Parameters
     ----------
-    path : path or open file
-        At most 2 GB, packed or unpacked.
-    limits : dict, str or float, optional
-        The limits for cells such as ``ND`` that give none: a column's name or a number, for each
-        result column (``{"lead": "lead_limit"}``) or for all.
+    path : path, open file or table
+        Delimited text, Excel, OpenDocument, Parquet, Feather, SAS, Stata or SPSS, perhaps zipped,
+        of at most 2 GB; or a pandas, polars or Arrow table.
+    limits, upper_limits : dict, str or float, optional
+        The limits for cells such as ``ND``, and for those such as ``TNTC``, that give none: a
+        column's name or a number, for each result (``{"lead": "lead_limit"}``) or for all.
     flags : dict, optional
-        For each result column, the column that flags its censored cells. By default a column of
-        qualifiers named like ``lead_flag`` or ``lead_qualifier`` is applied; ``{}`` applies none.
+        For a result, the column or columns that flag its censored cells. Those of the other
+        results are still found; ``{}`` applies none at all.
+    detected, below, above, rejected : str, list or dict, optional
+        What your own words and codes mean, in results and in flags. A dict adds each one's limit,
+        as in ``above={"Undetermined": 40}``, and ``"E == 0"`` holds in the column E alone. A
+        rejected result becomes missing.
+    negative_limits : str, list of str or True, optional
+        The columns in which -0.1 means <0.1; True is all but places, times and the like.
+    first_part : str, list of str or True, optional
+        The columns in which a drug pair such as ``<=0.5/9.5`` is read by its first part.
+    units : str or dict, optional
+        The unit to convert to, by the column of units: for every result that it can measure, or
+        for each result or analyte by name.
+    same_units : dict, optional
+        Spellings that are one unit here, as in ``{"mg/l as N": "mg/l"}``.
+    unit_columns : dict, optional
+        For a result, the column that holds its units, if that is not found.
     long : bool or dict, optional
         Whether the table has one result a row and should be turned wide; a dict gives the
-        options of `widen`. By default only the Water Quality Portal's tables are.
+        options of `widen`. By default only the Water Quality Portal's tables are, and those of
+        which `units` names an analyte.
+    all_rows : bool, optional
+        Whether to keep quality-control blanks and dose rows. By default those of a known layout
+        are left out, with a warning.
+    needed : str or list of str, optional
+        The formula or the columns that the table is read for. A fault or a doubt in any other
+        column then blocks nothing, and a flag that the formula takes itself is left to it.
     decimal : {".", ","}, optional
         The decimal mark, for numbers such as ``1,234``.
     day_first : bool, optional
@@ -68,6 +103,8 @@ def read_table(
         Columns to keep as they are written.
     sheet : str or int, optional
         The name of a workbook's sheet, or its number counted from 1.
+    table : int, optional
+        Which of the tables that stand side by side, counted from 1.
     header : int, optional
         The number of the row of names, counted from 1 as in a spreadsheet; 0 if there is none.
     skip_rows : int or list of int, optional
@@ -82,128 +119,131 @@ def read_table(
     -------
     DataFrame
         A column with censored cells holds strings in one spelling (``"0.3"``, ``"<0.2"``,
-        ``">2400"``, ``"1 to 5"``); the others hold numbers, dates or text. ``attrs["units"]``
-        has the units that the file gives, and ``attrs["notes"]`` its titles and footnotes.
+        ``">2400"``, ``"1 to 5"``); the others hold numbers, dates or text. In ``attrs``,
+        ``"reading"`` says how each result was read, ``"left_out"`` what was left out, and
+        ``"layout"`` whose layout was recognised; ``"units"`` has the units that the file gives,
+        and ``"notes"`` its titles, comments and footnotes.
 
     Raises
     ------
     InputError
-        If the file cannot be read, or can be read in more than one way.
+        If the file cannot be read, or can be read in more than one way. A result with a fault
+        is only warned of, and left as it is written, if another with censored cells is sound.
     """
-    _check_options(decimal, day_first, flags, header)
-    content = files.load_bytes(path)
-    typed: dict[str, pd.Series] = {}
-    if content.startswith(b"PAR1"):
-        grid, typed, names = _parquet_grid(content, as_list(skip_rows))
-    else:
-        assumed = False
-        if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            grid = read_workbook(content, sheet)
-        else:
-            content, assumed = files.to_utf8(content, encoding)
-            grid, separator = read_delimited(content, separator)
-        grid = extract_table(grid, header, as_list(skip_rows))
-        names = grid.names
-        if assumed:
-            _warn_of_code_page(grid)
-    verbatim = [
-        str(column(pd.DataFrame(columns=names), name, "text").name) for name in as_list(text)
-    ]
+    _check_options(decimal, day_first, header, table)
+    _check_mappings(flags=flags, same_units=same_units, unit_columns=unit_columns)
+    vocabulary = Vocabulary.declare(detected=detected, below=below, above=above, rejected=rejected)
+    request = Request(
+        limits, upper_limits, vocabulary, negative_limits, units, same_units, all_rows
+    )
+    account = Account(None if needed is None else [str(item) for item in as_list(needed)])
+    grid = open_table(path, account, sheet, table, header, as_list(skip_rows), separator, encoding)
+    names = grid.order or grid.names
+    options = _long_options(long, names, flags, units, unit_columns)
     results = [*(limits if isinstance(limits, Mapping) else ()), *(flags or ())]
-    options = _long_options(long, names, limits, flags)
+    verbatim = _existing(names, text, "text")
     if options is not None:
-        parts = roles_of(names, options).columns
-        verbatim, results = [*verbatim, parts["analyte"]], [parts["value"]]
+        roles = named_roles(names, options)
+        verbatim, results = verbatim + as_list(roles.get("analyte")), as_list(roles.get("value"))
+    pairs = first_part is True or _existing(names, first_part or None, "first_part")
     words = [str(word) for word in as_list(missing)]
-    conventions = kinds.Conventions(decimal, day_first, separator or "", words, verbatim, results)
-    place = _row_namer(grid)
-    columns, pending = kinds.convert_columns(grid, conventions, place)
-    for name, values in typed.items():
-        codes = pd.to_numeric(pd.Series(words), errors="coerce").dropna()
+    declared = _words(names, vocabulary)
+    conventions = kinds.Conventions(
+        decimal, day_first, grid.separator, words, verbatim, results, declared, pairs
+    )
+    columns, pending = kinds.convert_columns(grid, conventions, account, _row_namer(grid))
+    codes = pd.to_numeric(pd.Series(words), errors="coerce").dropna()
+    for name, values in grid.typed.items():
         columns[name] = values.mask(values.isin(codes)) if len(codes) else values
     frame = pd.DataFrame({name: columns[name] for name in names}, copy=False)
+    _doubt_repeats(grid, frame, pending, account)
+    account.units |= grid.units
+    rows = np.arange(len(frame))
     if options is not None:
-        pending = [name for name in pending if name not in parts.values()]
-        wide.settle_results(frame, pending, None, {}, place)
-        frame = widen_rows(frame, options, place)
-    elif not is_portal(names) or limits is not None or flags is not None:
-        wide.settle_results(frame, pending, limits, flags, place)
-        if long is None:
-            wide.refuse_mixed_units(frame)
+        frame = widen_rows(frame, options, request, account, _row_namer(grid))
+        wide.tidy_results(frame, [name for name in pending if name in frame.columns], account)
+    elif not is_widened_unasked(names) or limits is not None or flags is not None:
+        if len(rows := sample_rows(frame, request, account)) < len(frame):
+            frame = frame.iloc[rows].reset_index(drop=True)
+        place = _row_namer(grid, rows)
+        wide.settle_results(frame, pending, flags, unit_columns or {}, request, account, place)
     if row_numbers:
-        frame.index = pd.Index(grid.rows if options is None else np.arange(len(frame)) + 1)
-    frame.attrs |= {"units": grid.units | frame.attrs.get("units", {}), "notes": grid.notes}
-    return frame
+        frame.index = pd.Index(grid.rows[rows] if options is None else np.arange(len(frame)) + 1)
+    frame.attrs["notes"] = grid.notes
+    return account.close(frame)
 
 
-def _check_options(decimal: Any, day_first: Any, flags: Any, header: Any) -> None:
+def _check_options(decimal: Any, day_first: Any, header: Any, table: Any) -> None:
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
     if day_first not in (None, True, False):
         raise InputError(f"day_first must be True or False, not {day_first!r}.")
-    if flags is not None and not isinstance(flags, Mapping):
-        raise InputError("flags must map results to flag columns, as in {'lead': 'lead_flag'}.")
-    if header is not None and not isinstance(header, (int, np.integer)):
-        raise InputError(f"header must be the number of a row, counted from 1, not {header!r}.")
+    for name, number, noun in (("header", header, "row"), ("table", table, "table")):
+        if number is not None and not isinstance(number, (int, np.integer)):
+            raise InputError(
+                f"{name} must be the number of a {noun}, counted from 1, not {number!r}."
+            )
 
 
-def _long_options(long: Any, names: list[str], limits: Any, flags: Any) -> dict[str, Any] | None:
+def _check_mappings(**options: Any) -> None:
+    examples = {
+        "flags": {"lead": "lead_flag"},
+        "same_units": {"mg/l as N": "mg/l"},
+        "unit_columns": {"lead": "unit"},
+    }
+    for name, option in options.items():
+        if option is not None and not isinstance(option, Mapping):
+            raise InputError(f"{name} must be a dict, as in {examples[name]}.")
+
+
+def _existing(names: list[str], given: Any, role: str) -> list[str]:
+    return [str(column(pd.DataFrame(columns=names), name, role).name) for name in as_list(given)]
+
+
+def _words(names: list[str], vocabulary: Vocabulary) -> list[str]:
+    """The words that may stand among a result's numbers, beyond the usual ones."""
+    words = [entry.word for entry in vocabulary.entries if entry.word and not is_number(entry.word)]
+    layouts = [match.layout for match in match_layouts(tuple(names)).values()]
+    return words + [word for layout in layouts for word in meanings_in(layout.cells)]
+
+
+def _long_options(
+    long: Any, names: list[str], flags: Any, units: Any, unit_columns: Any
+) -> dict[str, Any] | None:
     """The options for `widen`, or None if the table stays as it is."""
-    if long is False or (long is None and not is_portal(names)):
+    names_analytes = isinstance(units, Mapping) and not units.keys() <= set(names)
+    if long is False or (long is None and not is_widened_unasked(names) and not names_analytes):
         return None
     options = dict(long) if isinstance(long, Mapping) else {}
-    if flags or isinstance(limits, Mapping):
-        raise InputError(
-            "A long table has one flag column and one limit column. Name them as in "
-            "long={'flag': 'qualifier', 'limit': 'reporting_limit'}."
-        )
-    return options if limits is None else {"limit": limits} | options
+    for role, given in (("flag", flags or {}), ("unit", unit_columns or {})):
+        if len(given) > 1 or not given.keys() <= set(names):
+            raise InputError(
+                f"A long table has one column of results, so name its {role} column as in "
+                f"long={{{role!r}: {next(iter(given.values()))!r}}}."
+            )
+        for value, name in given.items():
+            options = {"value": value, role: name} | options
+    return options
 
 
-def _parquet_grid(
-    content: bytes, skip_rows: list[int]
-) -> tuple[Grid, dict[str, pd.Series], list[str]]:
-    """The text columns, which still need reading; the typed ones; and the names in order."""
-    frame = read_parquet(content)
-    rows = np.arange(1, len(frame) + 1)
-    keep = ~np.isin(rows, skip_rows)
-    frame = frame[keep].reset_index(drop=True)
-    worded = [name for name in frame.columns if _is_text(frame[name])]
-    columns = [trimmed(pa.array(frame[name]).cast(pa.string())) for name in worded]
-    typed = {name: frame[name] for name in frame.columns if name not in worded}
-    return Grid(columns, rows[keep], names=worded), typed, list(frame.columns)
+def _doubt_repeats(grid: Grid, frame: pd.DataFrame, pending: list[str], account: Account) -> None:
+    """A repeated name is harmless over qualifiers, but over numbers the formula may mean either."""
+    for name, others in grid.repeated.items():
+        if name in pending or (frame[name].dtype.kind in "iuf" and frame[name].nunique() > 2):
+            account.doubt(
+                name,
+                f"More than one column is named {name!r}. The first keeps that name, and the "
+                f"others are {listing(others)}. If that row is not the header, give header=.",
+            )
 
 
-def _is_text(values: pd.Series) -> bool:
-    sample = spread_sample(values)
-    if not sample or not isinstance(sample[0], str):
-        return False
-    # A category keeps its order of levels, unless it only packs results such as "<0.2".
-    is_category = isinstance(values.dtype, pd.CategoricalDtype)
-    return not is_category or (looks_like_results(sample) and not "".join(sample).isdigit())
-
-
-def _row_namer(grid: Grid) -> Callable[[int], str]:
+def _row_namer(grid: Grid, kept: np.ndarray | None = None) -> Callable[[int], str]:
     """Rows are named as a spreadsheet numbers them, with their label if the first cell is one."""
 
     def place(position: int) -> str:
-        label = grid.columns[0][int(position)].as_py() if grid.columns else ""
+        position = int(position if kept is None else kept[position])
+        label = grid.columns[0][position].as_py() if grid.columns else ""
         is_label = re.fullmatch(r"[^\W\d].{0,30}", label) and re.search(r"\d", label)
         return f"row {grid.rows[position]} of the file" + (f" ({label})" if is_label else "")
 
     return place
-
-
-def _warn_of_code_page(grid: Grid) -> None:
-    """Signs such as µ and ° are alike in all Windows code pages; letters are not."""
-    doubtful = r"[^\x00-\x7fµ°±–—\x{a0}]"
-    for cells in (pa.array(grid.names), *grid.columns):
-        if (found := matches(cells, doubtful)).any():
-            warnings.warn(
-                "The file is not UTF-8, and was read as Windows-1252, which gives "
-                f"{cells[int(found.argmax())].as_py()!r}. If that is misspelt, name the code "
-                "page, as in encoding='cp1250'; encoding='cp1252' silences this.",
-                CensuraWarning,
-                stacklevel=3,
-            )
-            return

@@ -1,69 +1,140 @@
-"""Settling the result columns of a wide table, with their flag, limit and unit columns."""
+"""Settling the result columns of a table that keeps its shape."""
 
-import re
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from censura.data import flags as codes
-from censura.data.bounds import Source
-from censura.data.cells import Cells, Reading, parse_cell, parse_cells
+from censura.data.cells import Cells, Reading, parse_cells
 from censura.data.columns import column, listing
-from censura.data.reading import results
-from censura.data.reading.units import distinct_units
-from censura.errors import DataWarning, InputError
-
-Limits = Mapping[str, str | float] | str | float | None
-_FLAG = (
-    r"(?:lab[\W_]*)?(?:flags?|qual(?:ifiers?)?|q|remarks?|rmk|sign|prefix)(?:[\W_]*(?:code|cd))?"
-)
-_LIMIT = r"(?:(?:detection|reporting)[\W_]*)?limit|lod|loq|m?dl|rl"
+from censura.data.flags import LEFT, RIGHT
+from censura.data.qualifiers import names
+from censura.data.qualifiers.codes import is_number
+from censura.data.qualifiers.survey import Parts, Survey
+from censura.data.qualifiers.units import scaled
+from censura.data.reading.conversion import Conversion
+from censura.data.reading.request import Account, Request, as_list
+from censura.data.reading.results import Result, result_column, self_contained_column
+from censura.data.reading.rows import marked_rows
+from censura.errors import InputError
 
 
 def settle_results(
     frame: pd.DataFrame,
     pending: list[str],
-    limits: Limits,
-    flags: Mapping[str, str] | None,
+    flags: Mapping[str, Any] | None,
+    unit_columns: Mapping[str, str],
+    request: Request,
+    account: Account,
     place: Callable[[int], str],
 ) -> None:
     """Replace each result column of `frame` by floats or by canonical laboratory strings."""
-
-    def source(name: str, role: str) -> Source:
-        return Source(column(frame, name, role), f"Column {name!r}", place)
-
-    flags = _found_flags(frame, pending) if flags is None else flags
-    named = list(limits) if isinstance(limits, Mapping) else []
-    for name in dict.fromkeys([*pending, *named, *flags]):
-        values = source(name, "result")
-        alone = limits is None and name not in flags
-        if alone and (settled := results.self_contained_column(name, values.values)) is not None:
-            frame[name] = settled
+    named = [name for option in _by_name(request) for name in option] + list(unit_columns)
+    given = {name: as_list((flags or {}).get(name)) for name in [*named, *(flags or ())]}
+    for name, own in given.items():
+        column(frame, name, "result")
+        for other in [*own, *as_list(unit_columns.get(name))]:
+            column(frame, other, "flag" if other in own else "unit")
+    check_vocabulary(frame, request, any(given.values()))
+    ignored = [n for n in frame.columns if flags == {} or account.applies_itself(n)]
+    survey = Survey(frame, request.vocabulary, given, ignored, unit_columns=unit_columns)
+    for doubt in survey.doubts:
+        account.doubt(doubt.result, doubt.message)
+    declared = [name for name in request.vocabulary.columns if name in survey.results]
+    if request.negative_limits is True:
+        declared += [name for name in survey.results if _may_be_negated(frame[name])]
+    words = survey.worded if request.limits is not None else []
+    special = {*given, *declared, *words}
+    settled = {}
+    for name in dict.fromkeys([*pending, *survey.parts, *given, *declared, *words]):
+        if name in account.faults or (name not in special and _is_other_part(name, survey)):
             continue
-        cells = parse_cells(values.values)
-        if name not in named and name not in flags and _are_labels(cells):
-            continue
-        flagged = results.flag_sides(source(flags[name], "flag")) if name in flags else None
-        sides = results.sides_of(cells, flagged)
-        limit = limits.get(name) if isinstance(limits, Mapping) else limits
-        if isinstance(limit, str) and (limit in frame.columns or not _is_number(limit)):
-            numbers: Any = results.limit_values(source(limit, "limit"), sides != 0)
-        elif limit is None or _is_number(limit):
-            # One number is a detection limit: it cannot be the top of the range as well.
-            numbers = np.nan if limit is None else float(limit)
-            if (sides == codes.LEFT).any():
-                numbers = np.where(sides == codes.LEFT, numbers, np.nan)
-        else:
-            raise InputError(f"A limit must be a column's name or a finite number, not {limit!r}.")
-        bounds = results.joined_bounds(values, cells, sides, numbers, _remedy(frame, name, limit))
-        frame[name] = results.result_column(name, *bounds)
+        with account.trying(name):
+            plain = not (name in special or name in survey.parts or request.vocabulary.entries)
+            if plain and (values := self_contained_column(account, name, frame[name])) is not None:
+                settled[name] = values
+            elif not (plain and _are_labels(parse_cells(frame[name]))):
+                result = Result(name, frame, name, survey.of(name), request, account, place)
+                settled |= _settled(result)
+    for name, values in settled.items():
+        frame[name] = values
 
 
-def _is_number(value: Any) -> bool:
-    return parse_cell(str(value))[2] == Reading.NUMBER
+def _by_name(request: Request) -> list[Any]:
+    """The options that name results."""
+    both = (request.limits, request.upper_limits)
+    limits = [option for option in both if isinstance(option, Mapping)]
+    negative = request.negative_limits
+    return [*limits, [] if isinstance(negative, bool) else as_list(negative)]
+
+
+def check_vocabulary(frame: pd.DataFrame, request: Request, has_flags: bool) -> None:
+    """Raise if a declared word names no column of the table, or needs one and names none."""
+    for entry in request.vocabulary.entries:
+        if entry.column is not None:
+            column(frame, entry.column, f"in the declaration of {entry.word!r}")
+        elif is_number(entry.word) and not has_flags:
+            raise InputError(
+                f"The number {entry.word} may stand in any column. Say in which it has that "
+                f"meaning, as in 'lead == {entry.word}'."
+            )
+
+
+def _is_other_part(name: str, survey: Survey) -> bool:
+    """Whether a column that was taken for numbers turned out to be a flag."""
+    return name not in survey.results and name not in survey.labels
+
+
+def _may_be_negated(values: pd.Series) -> bool:
+    if names.is_circumstance(str(values.name)) or names.limit_kind(str(values.name)):
+        return False
+    cells = parse_cells(values)
+    return bool((cells.upper < 0).any())
+
+
+def _settled(result: Result) -> dict[str, Any]:
+    """The result's new column and, if it was converted, those of its unit and limits."""
+    frame, parts = result.frame, result.parts
+    if rule := parts.layout.no_result:
+        name, marked, _ = marked_rows(frame, rule)
+        for flag in parts.flags:
+            marked &= ~np.isin(flag.codes(), (LEFT, RIGHT))
+        if (marked := marked & frame[result.value].notna().to_numpy()).any():
+            result.frame = frame.assign(**{result.value: frame[result.value].mask(marked)})
+            result.clauses.append(f"{marked.sum()} are missing, as column {name!r} says")
+    (lower, upper), conversion = result.settle()
+    # A name such as DV is no sign of a layout by itself.
+    if parts.flags or parts.columns.keys() - {"analyte"} or parts.layout.cells:
+        result.account.layout = result.account.layout or parts.layout.title
+    _note_analytes(result)
+    values = result_column(lower, upper)
+    old = frame[result.value]
+    unchanged = old.dtype.kind in "iu" and values.equals(old.astype(float))
+    return ({} if unchanged else {result.value: values}) | _converted(frame, parts, conversion)
+
+
+def _note_analytes(result: Result) -> None:
+    analyte = result.parts.columns.get("analyte")
+    if analyte and result.name in result.account.readings and result.name in result.frame:
+        found = result.frame[analyte].dropna().unique().tolist()
+        if len(found) > 1 and not names.stem(result.name):
+            result.account.readings[result.name] += (
+                f" It holds {len(found)} analytes (column {analyte!r}: {listing(found, 3)})."
+            )
+
+
+def _converted(frame: pd.DataFrame, parts: Parts, conversion: Conversion) -> dict[str, Any]:
+    """The table must stay true after a conversion, so the unit and the limits go with it."""
+    if conversion.factors is None or "unit" not in parts.columns:
+        return {}
+    units = np.array([None, *conversion.spellings[1:]], dtype=object)[conversion.targets]
+    columns = {parts.columns["unit"]: pd.Series(units.tolist())}
+    limits = {*parts.limits, *(parts.columns.get(role, "") for role in ("limit", "upper_limit"))}
+    for name in limits - {""} if "limit_unit" not in parts.columns else ():
+        if frame[name].dtype.kind in "iuf":
+            columns[name] = pd.Series(scaled(frame[name].to_numpy(float), conversion.factors))
+    return columns
 
 
 def _are_labels(cells: Cells) -> bool:
@@ -76,62 +147,8 @@ def _are_labels(cells: Cells) -> bool:
     return bool(unread.any() and not censored.any() and (numbers % 1 == 0).all())
 
 
-def _companion(frame: pd.DataFrame, name: str, suffix: str) -> str | None:
-    """The column named like "lead_flag" or "flag_lead" for the column "lead"."""
-    stem = name.casefold()
-    for other in frame.columns.tolist():
-        folded = other.casefold()
-        for rest in (folded.removeprefix(stem), folded.removesuffix(stem)):
-            if rest != folded and re.fullmatch(rf"[\W_]*(?:{suffix})[\W_]*", rest):
-                return other
-    return None
-
-
-def _found_flags(frame: pd.DataFrame, pending: list[str]) -> dict[str, str]:
-    """Qualifier columns that name their result. Ignored, they would turn limits into detects."""
-    qualifiers = [
-        name
-        for name in frame.columns
-        if re.search(rf"(?:^|[\W_]){_FLAG}$|^{_FLAG}[\W_]", name, re.IGNORECASE)
-        and np.isin(codes.flag_codes(frame[name]), (codes.LEFT, codes.RIGHT)).any()
-    ]
-    if not qualifiers:
-        return {}
-    found = {
-        name: flag
-        for name in frame.columns
-        if name in pending or frame[name].dtype.kind in "if"
-        if (flag := _companion(frame[qualifiers], name, _FLAG))
-    }
-    if unused := [name for name in qualifiers if name not in found.values()]:
-        warnings.warn(
-            f"Column {unused[0]!r} marks censored results, but does not say of which column, so "
-            f"it was not applied. Give flags={{'result': {unused[0]!r}}}, or use "
-            "left(result, flag) in the formula and flags={} here.",
-            DataWarning,
-            stacklevel=4,
-        )
-    return found
-
-
-def _remedy(frame: pd.DataFrame, name: str, limit: Any) -> str:
-    if isinstance(limit, str) and limit in frame.columns:
-        return f"Its cell in the limit column {limit!r} is empty too: fill it in."
-    likely = _companion(frame, name, _LIMIT) or f"{name}_limit"
-    return (
-        f"Name the column that holds the limits, as in limits={{{name!r}: {likely!r}}}; give a "
-        f"number, as in limits={{{name!r}: 0.2}}; or write the limit in the cell, as in '<0.2'."
-    )
-
-
-def refuse_mixed_units(frame: pd.DataFrame) -> None:
-    """Raise if a column such as "lead_unit" shows that "lead" is in several units."""
-    candidates = [name for name in frame.columns if "unit" in name.casefold()]
-    for name in frame.columns if candidates else []:
-        if unit := _companion(frame[candidates], name, "units?"):
-            spellings = frame[unit][frame[name].notna()].dropna().unique()
-            if len(units := distinct_units([str(spelling) for spelling in spellings])) > 1:
-                raise InputError(
-                    f"Column {name!r} mixes the units {listing(units)}, as column {unit!r} shows. "
-                    "Convert it to one unit or, for a long table, give long=True and its units."
-                )
+def tidy_results(frame: pd.DataFrame, pending: list[str], account: Account) -> None:
+    """Respell the censored columns that describe a long table's samples, such as a depth."""
+    for name in pending:
+        if (values := self_contained_column(account, name, frame[name])) is not None:
+            frame[name] = values

@@ -9,6 +9,7 @@ from censura.data.collinearity import refuse_collinear
 from censura.data.columns import require_frame
 from censura.data.design import Design, build_design, warn_separated_levels
 from censura.data.formula import Responses, check_information, read_responses, split_formula
+from censura.data.qualifiers.checks import warn_of_misreading
 from censura.errors import InputError
 
 
@@ -24,6 +25,7 @@ def read_formula(
             f"{single} takes one response, but the formula has {list(responses.names)}. "
             "Fit them one at a time, or together with Regression."
         )
+    warn_of_misreading(frame, [responses], [right])
     check_information(responses)
     design = build_design(right, frame)
     if responses.truncation is not None or design.offset is not None or design.uncertain:

@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from censura.data.reading.layout import SAMPLE_ROWS, Grid, find_header, grid_from_rows, trimmed
+from censura.data.reading.formats.grid import Grid, grid_from_rows, trimmed
+from censura.data.reading.formats.layout import SAMPLE_ROWS, find_header, has_value
 from censura.errors import InputError
 
 # Python's reader is the more forgiving and Arrow's the faster; they meet at this many bytes.
@@ -21,12 +22,13 @@ _ONE_COLUMN = "\x1f"
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
-def read_delimited(content: bytes, separator: str | None) -> tuple[Grid, str]:
-    """The cells of UTF-8 text, and the separator that was used."""
+def read_delimited(content: bytes, separator: str | None, header: int | None) -> Grid:
+    """The cells of UTF-8 text. Comments above the row numbered `header` become notes."""
     hint = re.match(rb'"?sep=([^\r\n"])"?[^\r\n\w]*(?=[\r\n])', content, re.IGNORECASE)
     if hint:
         content = content[hint.end() :]
     content = content.replace(b"\r\r\n", b"\n") if b"\r\r\n" in content[:65536] else content
+    content, comments = _without_comments(content, header)
     head = content[:1_000_000].decode(errors="ignore")
     separator = separator or (hint[1].decode() if hint else _find_separator(head))
     separator = _NAMED.get(separator, separator)
@@ -42,7 +44,31 @@ def read_delimited(content: bytes, separator: str | None) -> tuple[Grid, str]:
     if quoted:
         _refuse_open_quote(grid, separator)
         grid.columns = [_unwrapped(text) for text in grid.columns]
-    return grid, separator
+    grid.rows, grid.separator = grid.rows + len(comments), separator
+    grid.notes = [note for line in comments if (note := line.decode().strip('#",;\t\r\n '))]
+    return grid
+
+
+def _without_comments(content: bytes, header: int | None) -> tuple[bytes, list[bytes]]:
+    """Take off the opening lines that start with #, but for one that holds the names."""
+    block = re.match(rb'(?:[ \t,;]*(?:"?#[^\r\n]*)?(?:\r\n?|\n))*', content)
+    lines = block[0].splitlines(keepends=True) if block else []
+    if not any(b"#" in line for line in lines):
+        return content, []
+    start = sum(map(len, lines))
+    below = re.split(r"[\r\n]", content[start : start + 10_000].decode(errors="ignore"))[0]
+    if header:
+        del lines[header - 1 :]
+    elif header is None and (not below or has_value(re.split(r'[\s,;|"]+', below))):
+        named = [at for at, line in enumerate(lines) if re.search(rb"[A-Za-z]", line)]
+        widths = [
+            len(re.split(rb"[\t,;|]", text))
+            for text in (lines[max(named, default=0)], below.encode())
+        ]
+        spaced = len(lines[max(named, default=0)].lstrip(b"# ").split()) == len(below.split())
+        if named and (widths[0] == widths[1] > 1 or spaced or not below):
+            del lines[named[-1] :]
+    return re.sub(rb"\A#+ +(?=\w)", b"", content[sum(map(len, lines)) :]), lines
 
 
 def _split(text: str, separator: str, most: int | None = None) -> list[list[str]]:

@@ -14,6 +14,8 @@ from censura.data.columns import listing, suggestion
 from censura.errors import InputError
 
 MOST_BYTES = 2 * 10**9
+_CONTROL = rb"[\x01-\x08\x0e-\x19]"
+_NO_TABLE = "The file is not a table. Save it as CSV, TSV, Excel or Parquet."
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -80,9 +82,9 @@ def _unzip(content: bytes) -> bytes:
         # zipfile never yields more than the size that the archive declares.
         refuse_oversize(sum(member.file_size for member in archive.infolist()), "unpacks to")
         names = [name for name in archive.namelist() if not re.search("^__MACOSX|/$", name)]
-        if "xl/workbook.bin" in names or "content.xml" in names:
+        if "xl/workbook.bin" in names:
             raise InputError("This kind of workbook is not read. Save it as .xlsx or CSV.")
-        if "[Content_Types].xml" in names:
+        if "[Content_Types].xml" in names or "content.xml" in names:
             return content
         if len(names) != 1:
             raise InputError(f"The archive holds {listing(names)}. Unpack it, and read one file.")
@@ -98,8 +100,14 @@ def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, bool]:
     if encoding is not None:
         content = _decode(content, encoding, assumed).encode()
     content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\x00")
-    if b"\x00" in content[:65536] or content.startswith(b"%PDF"):
-        raise InputError("The file is not a table. Save it as CSV, TSV, Excel or Parquet.")
+    if content.startswith(b"%PDF") or len(re.findall(_CONTROL, content[:65536])) > 2:
+        raise InputError(_NO_TABLE)
+    if (position := content.find(b"\x00")) >= 0:
+        line = max(content.count(end, 0, position) for end in (b"\n", b"\r")) + 1
+        raise InputError(
+            f"Line {line} of the file holds a NUL byte (0x00), which text never does. The file may "
+            "have been damaged in copying: export it again, or remove the byte."
+        )
     return content, assumed
 
 
@@ -122,8 +130,8 @@ def _is_utf8(content: bytes) -> bool:
 
 
 def _decode(content: bytes, encoding: str, assumed: bool) -> str:
-    if assumed and b"\x00" in content[:65536]:
-        return "\x00"
+    if assumed and len(re.findall(_CONTROL, content[:65536])) > 2:
+        raise InputError(_NO_TABLE)
     try:
         text = content.decode(encoding)
         # Western words do not hold three accented letters in a row; other alphabets do.

@@ -1,4 +1,4 @@
-"""The cells of an Excel sheet, and the columns of a Parquet file."""
+"""The cells of a sheet of an Excel or OpenDocument workbook."""
 
 import datetime
 import io
@@ -8,27 +8,26 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 
-from censura.data.columns import listing, require_frame, suggestion
-from censura.data.reading.files import refuse_oversize
-from censura.data.reading.layout import Grid, grid_from_rows
+from censura.data.columns import listing, suggestion
+from censura.data.reading.formats.grid import Grid, grid_from_rows
+from censura.data.reading.formats.number_formats import may_censor, shown
+from censura.data.reading.formats.shown_signs import ods_formats, xls_formats
+from censura.data.reading.request import Account
 from censura.errors import InputError
-
-# A cell may hold 0.2 and show "<0.2" through its number format.
-_SIGN_FORMAT = re.compile(r'(?:"\s*([<>≤≥])=?\s*"|\\([<>≤≥])|([<>≤≥]))[^;]*(?:;.*)?')
-_WORD_FORMAT = re.compile(r'[^;"]*"\s*(UJ?|ND)\s*"', re.IGNORECASE)
 
 Cell = tuple[Any, str]
 
 
-def read_workbook(content: bytes, sheet: str | int | None) -> Grid:
+def read_workbook(content: bytes, sheet: str | int | None, account: Account) -> Grid:
     """The cells of one sheet, as text."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl speaks of styles that it cannot keep
-            rows = (_modern_rows if content.startswith(b"PK") else _legacy_rows)(content, sheet)
+            if content.startswith(b"PK") and b"[Content_Types].xml" in content:
+                rows = _xlsx_rows(content, sheet, account)
+            else:
+                rows = _other_rows(content, sheet)
     except InputError:
         raise
     except Exception as error:  # The libraries raise all sorts on a damaged file.
@@ -49,13 +48,11 @@ def _text(value: Any, number_format: str) -> str:
         return ""
     if isinstance(value, (datetime.date, datetime.time)):
         return value.isoformat()
-    if isinstance(value, bool) or not isinstance(value, (int, float)):
+    if isinstance(value, bool) or not isinstance(value, (int, float, str)) or value == "":
         return str(value)
-    number = repr(value).removesuffix(".0")
-    if sign := _SIGN_FORMAT.fullmatch(number_format):
-        return "".join(filter(None, sign.groups())) + number
-    word = _WORD_FORMAT.fullmatch(number_format)
-    return f"{number} {word[1]}" if word else number
+    # A cell may hold 0.2 and show "<0.2" through its number format.
+    plain = value if isinstance(value, str) else repr(value).removesuffix(".0")
+    return shown(value, number_format) or plain
 
 
 def _choose_sheet(heads: dict[str, list[list[Any]]], sheet: str | int | None) -> str:
@@ -85,7 +82,7 @@ def _holds_table(rows: list[list[Any]]) -> bool:
     return len(numeric) >= 2
 
 
-def _modern_rows(content: bytes, sheet: str | int | None) -> list[list[Cell]]:
+def _xlsx_rows(content: bytes, sheet: str | int | None, account: Account) -> list[list[Cell]]:
     import openpyxl
 
     def cells(book: Any, name: str, most: int | None = None) -> Iterator[tuple[Any, ...]]:
@@ -100,6 +97,15 @@ def _modern_rows(content: bytes, sheet: str | int | None) -> list[list[Cell]]:
         for page in book.worksheets
     }
     name = _choose_sheet(heads, sheet)
+    conditional = [
+        style.numFmt.formatCode for style in book._differential_styles.styles if style.numFmt
+    ]
+    if signed := [code for code in conditional if may_censor(code)]:
+        account.doubt(
+            None,
+            f"The workbook's conditional formatting may show signs ({listing(signed, 3)}) that its "
+            "cells do not hold, and those were not read. Save the sheet as CSV, which keeps them.",
+        )
     rows, formulas = [], []
     for row in cells(book, name):
         rows.append([(cell.value, cell.number_format or "") for cell in row])
@@ -118,48 +124,24 @@ def _modern_rows(content: bytes, sheet: str | int | None) -> list[list[Cell]]:
     return rows
 
 
-def _legacy_rows(content: bytes, sheet: str | int | None) -> list[list[Cell]]:
-    try:
-        import xlrd
-    except ImportError:
-        raise InputError(
-            "Reading an old .xls workbook needs xlrd. Run pip install xlrd, or save it as .xlsx."
-        ) from None
-    book = xlrd.open_workbook(file_contents=content, formatting_info=True, logfile=io.StringIO())
+def _other_rows(content: bytes, sheet: str | int | None) -> list[list[Cell]]:
+    """The rows of an .xls or .ods workbook."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     heads = {
-        page.name: [page.row_values(index) for index in range(min(page.nrows, 60))]
-        for page in book.sheets()
+        page.name: book.get_sheet_by_name(page.name).to_python(nrows=60)
+        if page.visible == SheetVisibleEnum.Visible
+        else []
+        for page in book.sheets_metadata
+        if page.typ == SheetTypeEnum.WorkSheet
     }
-
-    def convert(cell: Any) -> Cell:
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            return xlrd.xldate_as_datetime(cell.value, book.datemode), ""
-        if cell.ctype == xlrd.XL_CELL_ERROR:
-            return xlrd.error_text_from_code[cell.value], ""
-        if cell.ctype == xlrd.XL_CELL_NUMBER:
-            return cell.value, book.format_map[book.xf_list[cell.xf_index].format_key].format_str
-        return (bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value), ""
-
-    page = book.sheet_by_name(_choose_sheet(heads, sheet))
-    return [[convert(cell) for cell in row] for row in page.get_rows()]
-
-
-def read_parquet(content: bytes) -> pd.DataFrame:
-    """A Parquet file's columns in their own types, a named index among them."""
-    import pyarrow.parquet
-
-    try:
-        file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
-        groups = map(file.metadata.row_group, range(file.num_row_groups))
-        # Encoded columns may be tiny, so count a byte for each cell at the least.
-        cells = file.metadata.num_rows * file.metadata.num_columns
-        refuse_oversize(max(sum(group.total_byte_size for group in groups), cells), "unpacks to")
-        table = file.read()
-        for index, column in enumerate(table.schema):
-            if pa.types.is_decimal(column.type):
-                numbers = table[index].cast(pa.string()).cast(pa.float64())
-                table = table.set_column(index, column.name, numbers)
-        frame = table.to_pandas(date_as_object=False)
-    except (OSError, pa.ArrowException) as error:
-        raise InputError(f"The Parquet file cannot be read ({error}). Save it again.") from error
-    return require_frame(frame.reset_index(drop=not any(frame.index.names)))
+    name = _choose_sheet(heads, sheet)
+    formats = (ods_formats if content.startswith(b"PK") else xls_formats)(
+        content, book.sheet_names.index(name)
+    )
+    rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    return [
+        [(value, formats.get((top, left), "")) for left, value in enumerate(row)]
+        for top, row in enumerate(rows)
+    ]

@@ -1,0 +1,1 @@
+"""Recognising the columns that qualify a result: its flags, limits and units."""

@@ -1,0 +1,151 @@
+"""What the words in a column of qualifiers mean: the usual ones, and those that users declare."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from censura.data.cells import tidy
+from censura.data.flags import BLANK, LEFT, NO, OBSERVED, RIGHT, UNKNOWN, YES, flag_codes
+from censura.errors import InputError
+
+# A trace is under the quantitation limit: an estimated detect if it has a value of its own.
+TRACE, REJECTED = UNKNOWN + 1, UNKNOWN + 2
+MEANINGS = {"detected": OBSERVED, "below": LEFT, "above": RIGHT, "rejected": REJECTED}
+_MORE = (
+    (TRACE, r"< ?(?:rdl|pql)|dnq|tr|traces?|spuren|between .* limits?"),
+    (LEFT, r"\*?(?:present )?(?:<|=<)\D*|le|l?lo[dq]|menor que|kleiner(?: als)?|inf[eé]rieure? .*"),
+    (LEFT, r"u[jbdhmnq*+-]{1,3}|[jb]u"),
+    (RIGHT, r"\*?(?:present )?(?:>|=>)\D*|ge|uloq|mayor que|gr(?:ö|oe)(?:ß|ss)er(?: als)?"),
+    (OBSERVED, r"==|eq|[~≈:]|val|ok|[jbdeh]{1,3}[*+-]?|quantified|quantifi[eé]|d[eé]tect[eé]"),
+    (OBSERVED, r"nachgewiesen|nachweisbar|detectad[oa]|rilevato|aangetoond|påvis(?:t|ad)"),
+)
+_YES = frozenset({"ja", "j", "oui", "si", "sí", "sim", "x", "wahr", "vrai", "tak", "да"})
+_NO = frozenset({"nein", "nee", "nej", "nei", "non", "não", "falsch", "faux", "nie", "нет"})
+
+
+def word_of(cell: Any) -> str:
+    """The spelling in which cells are compared."""
+    return tidy(str(cell)).removesuffix(".0")
+
+
+@lru_cache(maxsize=4096)
+def _single(word: str) -> int:
+    if re.fullmatch(_MORE[0][1], word):
+        return TRACE
+    if (code := int(flag_codes(np.array([word], dtype=object))[0])) != UNKNOWN:
+        return code
+    return next((code for code, pattern in _MORE if re.fullmatch(pattern, word)), UNKNOWN)
+
+
+def answer_of(word: str) -> int:
+    """`YES`, `NO` or `BLANK` for a word of a yes-or-no column, and `UNKNOWN` for any other."""
+    code = YES if word in _YES else NO if word in _NO else _single(word)
+    return code if code in (YES, NO, BLANK) else UNKNOWN
+
+
+def meaning_of(word: str, declared: Mapping[str, int]) -> int:
+    """The meaning of a qualifier. Of several in one cell, as in "U, H", the gravest counts."""
+    if word in declared:
+        return declared[word]
+    if (code := _single(word)) != UNKNOWN:
+        # Among qualifiers, N, T and F are laboratories' letters, and no answers.
+        return UNKNOWN if code in (YES, NO) and word in "ntfy" else code
+    parts = [part for part in re.split(r" ?[;,|/] ?", word) if part]
+    if len(parts) == 1 and all(len(part) < 4 for part in word.split()):
+        parts = word.split()
+    found = [meaning_of(part, declared) for part in parts] if len(parts) > 1 else [UNKNOWN]
+    gravest = (REJECTED, LEFT, RIGHT, TRACE, UNKNOWN)
+    return next((code for code in gravest if code in found), OBSERVED)
+
+
+class Levels(NamedTuple):
+    """A column as positions into its distinct cells, the last of which is the empty one."""
+
+    positions: np.ndarray
+    written: list[str]
+    words: list[str]
+
+    @classmethod
+    def of(cls, values: pd.Series) -> "Levels":
+        """Each distinct cell is tidied once."""
+        positions, distinct = pd.factorize(values)
+        written = [" ".join(str(cell).split()).removesuffix(".0") for cell in distinct.tolist()]
+        return cls(positions, [*written, ""], [*map(word_of, written), ""])
+
+    def counts(self) -> np.ndarray:
+        """How many rows hold each distinct cell."""
+        return np.bincount(self.positions % len(self.words), minlength=len(self.words))
+
+
+class Flag(NamedTuple):
+    """A column of qualifiers, with the meaning of each of its distinct cells."""
+
+    column: str
+    levels: Levels
+    meanings: np.ndarray
+    is_declared: bool = False
+
+    def codes(self, rows: Any = slice(None)) -> np.ndarray:
+        """The meaning in each of these rows."""
+        return self.meanings[self.levels.positions[rows]]
+
+    def spellings(self, rows: np.ndarray) -> list[str]:
+        """The distinct cells in these rows."""
+        return [self.levels.written[at] for at in pd.unique(self.levels.positions[rows])]
+
+
+class Declared(NamedTuple):
+    """A user's word. Without a `column` it holds in every result and qualifier."""
+
+    column: str | None
+    word: str
+    meaning: int
+    limit: float | str | None
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """The words that the user has declared detected, below, above or rejected."""
+
+    entries: tuple[Declared, ...] = ()
+
+    @classmethod
+    def declare(cls, **options: Any) -> "Vocabulary":
+        """From the options of `read_table`: a word, several, or a dict of words and limits."""
+        entries: dict[tuple[str | None, str], Declared] = {}
+        for option, given in options.items():
+            if given is None:
+                continue
+            if not isinstance(given, Mapping):
+                given = dict.fromkeys([given] if np.isscalar(given) else given)
+            for text, limit in given.items():
+                match = re.fullmatch(r"`?([^<>=].*?)`? *== *['\"]?(.*?)['\"]?", str(text))
+                column, word = (match[1], word_of(match[2])) if match else (None, word_of(text))
+                if (column, word) in entries:
+                    raise InputError(f"{text!r} is declared twice. Give it one meaning.")
+                entries[column, word] = Declared(column, word, MEANINGS[option], limit)
+        return cls(tuple(entries.values()))
+
+    def within(self, column: str, numbers: bool = False) -> dict[str, Declared]:
+        """The entries that hold in a column. A bare number does so only if `numbers`."""
+        general = {
+            entry.word: entry
+            for entry in self.entries
+            if entry.column is None and (numbers or not is_number(entry.word))
+        }
+        return general | {entry.word: entry for entry in self.entries if entry.column == column}
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that entries name."""
+        return [entry.column for entry in self.entries if entry.column is not None]
+
+
+def is_number(word: str) -> bool:
+    """Whether a word is a plain number."""
+    return bool(re.fullmatch(r"[+-]?[0-9]*\.?[0-9]+(?:e[+-]?[0-9]+)?", word))

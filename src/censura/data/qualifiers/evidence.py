@@ -1,0 +1,133 @@
+"""What the numbers show: whether the rows that a column marks behave as limits do."""
+
+from math import comb
+
+import numpy as np
+import pandas as pd
+
+from censura.data.cells import Cells, Reading, parse_cells
+from censura.data.flags import LEFT
+
+SAMPLE_ROWS = 3000
+
+
+def spread_rows(rows: np.ndarray, size: int) -> np.ndarray:
+    """Up to `size` of these rows. A fixed stride could keep in step with a cycle of analytes."""
+    if len(rows) <= size:
+        return rows
+    return rows[np.unique(np.random.default_rng(0).integers(len(rows), size=size))]
+
+
+def tie_rate(numbers: np.ndarray) -> float:
+    """The chance that two of the numbers are equal."""
+    counts = np.unique(numbers, return_counts=True)[1]
+    return float(counts @ (counts - 1)) / max(len(numbers) * (len(numbers) - 1), 1)
+
+
+def are_counts(numbers: np.ndarray) -> bool:
+    """Whether they are whole numbers that start from about zero, as counts and scores are."""
+    positive = numbers[numbers > 0]
+    return bool((numbers % 1 == 0).all() and positive.min(initial=np.inf) <= 2)
+
+
+class Sample:
+    """Some rows of a table, whose columns are parsed when first asked for."""
+
+    def __init__(self, frame: pd.DataFrame, rows: np.ndarray) -> None:
+        self.frame, self.rows = frame, rows
+        self._cells: dict[str, Cells] = {}
+
+    def values(self, name: str) -> pd.Series:
+        """The column as it is written."""
+        values = self.frame[name]
+        return values if len(self.rows) == len(values) else values.iloc[self.rows]
+
+    def cells(self, name: str) -> Cells:
+        """The column's bounds."""
+        if name not in self._cells:
+            self._cells[name] = parse_cells(self.values(name))
+        return self._cells[name]
+
+    def numbers(self, name: str) -> np.ndarray:
+        """The exact values, and NaN elsewhere."""
+        cells = self.cells(name)
+        return np.where(cells.lower == cells.upper, cells.lower, np.nan)
+
+    def censored(self, name: str) -> np.ndarray:
+        """The cells that say by themselves that they are censored."""
+        cells = self.cells(name)
+        worded = np.isin(cells.reading, (Reading.BELOW_UNKNOWN, Reading.ABOVE_UNKNOWN))
+        return worded | (np.isinf(cells.lower) != np.isinf(cells.upper))
+
+    def is_attribute(self, name: str, labels: list[str]) -> bool:
+        """Whether a label decides the column, as a site does its easting or an analyte its code."""
+        values = pd.factorize(self.numbers(name))[0]
+        for label in labels:
+            groups, distinct = pd.factorize(self.values(label))
+            pairs = len(np.unique((groups + 1) * (len(values) + 1) + values + 1))
+            if 2 * len(distinct) <= len(groups) and pairs == len(np.unique(groups)):
+                return True
+        return False
+
+    def compare(self, name: str, marked: np.ndarray, rest: np.ndarray) -> "Contrast":
+        """The column's marked rows against the `rest`."""
+        return Contrast(self.numbers(name), marked, rest)
+
+    def could_limit(self, limit: str, result: str, marked: np.ndarray) -> bool:
+        """Whether a column could hold the limits of the marked rows of a result."""
+        limits, values = self.numbers(limit), self.numbers(result)
+        if limit == result or not marked.any() or not (limits[marked] > 0).all():
+            return False
+        detected = ~marked & (values > 0)
+        both = detected & (limits > 0)
+        if not both.any():
+            return bool(detected.any() and np.median(limits[marked]) <= np.median(values[detected]))
+        ratios = values[both] / limits[both]
+        repeats = 3 * len(np.unique(limits[limits > 0])) <= (limits > 0).sum()
+        return bool(repeats and (ratios >= 1).mean() >= 0.8 and ratios.min() <= 5)
+
+
+class Contrast:
+    """The values in marked rows, set against those in the others."""
+
+    def __init__(self, numbers: np.ndarray, marked: np.ndarray, rest: np.ndarray) -> None:
+        known = ~np.isnan(numbers)
+        self.marked, self.rest = numbers[marked & known], np.sort(numbers[rest & known])
+        # The marked rows are empty or hold words, though most others hold a number.
+        self.vacant = bool(
+            marked.any()
+            and 10 * len(self.marked) <= marked.sum()
+            and 2 * len(self.rest) > rest.sum()
+        )
+        self.rank = 0.5
+        if len(self.marked) and len(self.rest):
+            places = [np.searchsorted(self.rest, self.marked, side) for side in ("left", "right")]  # type: ignore[call-overload]
+            self.rank = float(np.mean(places)) / len(self.rest)
+
+    def depth(self, side: int) -> float:
+        """The share of the others that a marked value passes towards the middle: 0 at that end."""
+        return self.rank if side == LEFT else 1 - self.rank
+
+    def is_tied(self, least: float = 0.05, times: float = 2.5) -> bool:
+        """Whether the marked values repeat, as limits do, far more than the others."""
+        return len(self.rest) > 1 and tie_rate(self.marked) >= max(
+            least, times * tie_rate(self.rest)
+        )
+
+    def orders(self) -> int:
+        """In how many ways the marked rows could lie among the others; one has them all lowest."""
+        return comb(min(len(self.marked) + len(self.rest), 100), min(len(self.marked), 50))
+
+    def tracks(self, side: int) -> bool:
+        """Whether the marked rows look censored on that side."""
+        return self.vacant or (self.is_tied() and self.depth(side) <= 0.4)
+
+    def is_striking(self, side: int) -> bool:
+        """Whether they do so too plainly to be one more covariate's levels."""
+        return (
+            len(self.marked) >= 3
+            and len(np.unique(self.rest)) >= 5
+            and self.depth(side) <= (0.12 if side == LEFT else 0.01)
+            and self.is_tied(0.15, 6)
+            and not are_counts(np.concatenate([self.marked, self.rest]))
+        )

@@ -1,0 +1,298 @@
+"""Finding the columns that flag results, what they mean, and which result each belongs to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from censura.data.columns import formula_name, listing
+from censura.data.flags import BLANK, LEFT, NO, OBSERVED, RIGHT, UNKNOWN, YES
+from censura.data.qualifiers import names
+from censura.data.qualifiers.codes import TRACE, Flag, Levels, answer_of, is_number, meaning_of
+from censura.data.qualifiers.evidence import Contrast, Sample
+
+_SIDES = (LEFT, RIGHT)
+_NEIGHBOURS = 25
+
+
+class Doubt(NamedTuple):
+    """A column that was not applied. `result` is the one that it seems to qualify, if any."""
+
+    column: str
+    result: str | None
+    message: str
+
+
+def read_flag(name: str, levels: Levels, declared: Mapping[str, int], sure: bool) -> Flag:
+    """The meanings of a column's words. Answers stay `YES` and `NO` unless the sense is known.
+
+    `sure` says that the column is a flag, so that a yes means censored unless its name says else.
+    """
+    answers = [answer_of(word) for word in levels.words]
+    own = {word: declared[word] for word in levels.words if word in declared}
+    if UNKNOWN not in answers and not own:
+        meanings = np.array(answers)
+    else:
+        meanings = np.array([meaning_of(word, declared) for word in levels.words])
+    open_words = np.isin(meanings, (YES, NO, UNKNOWN))
+    if own and len({*levels.words} - {""}) == 2 and UNKNOWN not in answers:
+        # Of a yes and a no, one settles the other.
+        meanings[open_words] = LEFT if OBSERVED in own.values() else OBSERVED
+    elif sure or np.isin(meanings, _SIDES).any():
+        sense = names.flag_sense(name)
+        yes, no = (OBSERVED, LEFT) if sense == "detected" else (LEFT, OBSERVED)
+        yes = RIGHT if sense == "above" else yes
+        meanings = np.where(meanings == YES, yes, np.where(meanings == NO, no, meanings))
+    return Flag(name, levels, meanings, bool(own))
+
+
+@dataclass
+class Pairing:
+    """The search for each flag's result, among the columns that hold numbers.
+
+    In a long table, the `sole` result takes every flag that is not named for another column.
+    """
+
+    sample: Sample
+    results: list[str]
+    labels: list[str]
+    sole: str | None = None
+    applied: dict[str, list[Flag]] = field(default_factory=dict)
+    doubts: list[Doubt] = field(default_factory=list)
+
+    def apply(self, result: str, flag: Flag) -> None:
+        """Give a flag to its result."""
+        self.applied.setdefault(result, []).append(flag)
+
+    def contrast(self, flag: Flag, result: str, code: int) -> Contrast:
+        """The result where the flag has this meaning, against its detected values."""
+        codes = flag.codes(self.sample.rows)
+        return self.sample.compare(result, codes == code, ~np.isin(codes, (code, *_SIDES, TRACE)))
+
+    def tracks(self, flag: Flag, result: str) -> bool:
+        """Whether the values bear the flag out on one side, and do not belie it on the other."""
+        pairs = [(self.contrast(flag, result, side), side) for side in _SIDES]
+        return any(c.tracks(side) for c, side in pairs) and not self.belies(flag, result)
+
+    def belies(self, flag: Flag, result: str) -> bool:
+        """Whether the values that the flag calls low are high, or the reverse."""
+        return any(self.contrast(flag, result, side).depth(side) > 0.75 for side in _SIDES)
+
+    def plausible(self, flag: str) -> list[str]:
+        """The results that a flag could belong to, when its name does not say."""
+        if self.sole is not None:
+            return [self.sole]
+        found = [
+            name
+            for name in self.results
+            if name != flag and not names.limit_kind(name) and not names.is_circumstance(name)
+        ]
+        if len(found) > 1:
+            found = [name for name in found if not self.sample.is_attribute(name, self.labels)]
+        return found or [name for name in self.results if name != flag]
+
+    def by_name(self, flag: str) -> str | None:
+        """The result that the flag is named for or, if it is plainly named, the plainly named."""
+        results = [name for name in self.results if not names.limit_kind(name)]
+        if named := names.named_for(flag, results):
+            return named
+        values = [name for name in results if names.is_value(name) and name != flag]
+        values = values if len(values) == 1 else [name for name in values if not names.stem(name)]
+        plain = names.is_flag(flag) and (not names.stem(flag) or not names.flag_sense(flag))
+        if len(values) != 1 or not plain:
+            return None
+        return values[0] if not names.stem(values[0]) or self.plausible(flag) == values else None
+
+    def pair_codes(self, flags: list[Flag]) -> list[Flag]:
+        """Apply the columns of signs and codes. Those that hold non-detects alone are returned."""
+        waiting, spare = [], []
+        for flag in flags:
+            result = self.by_name(flag.column)
+            (self.apply(result, flag) if result else waiting.append(flag))
+        unpaired = []
+        for flag in waiting:
+            if result := self._by_content(flag):
+                self.apply(result, flag)
+            elif _is_evident(flag):
+                unpaired.append(flag)
+            elif _holds_only_non_detects(flag):
+                spare.append(flag)
+            elif _is_mostly_known(flag) and any(len(word) > 1 for word in _censoring(flag)):
+                self._doubt_pairing(flag)
+        for flag in self._by_position(unpaired):
+            self._doubt_pairing(flag)
+        return spare
+
+    def _by_content(self, flag: Flag) -> str | None:
+        found = self.plausible(flag.column)
+        if _holds_only_non_detects(flag) and not _is_evident(flag):
+            # It may be an analyte that was never detected, beside others that sometimes were.
+            found = [name for name in found if not self.sample.censored(name).any()]
+            found = [name for name in found if not self.contrast(flag, name, LEFT).vacant]
+        tracked = [name for name in found if self.tracks(flag, name)]
+        for narrowed in (
+            tracked,
+            [name for name in tracked if name not in self.applied],
+            [name for name in tracked if names.is_value(name)],
+            [name for name in tracked if self.sample.censored(name).any()],
+        ):
+            if len(narrowed) == 1:
+                return narrowed[0]
+        if tracked or not _is_evident(flag):
+            return None
+        values = [name for name in found if names.is_value(name) and not names.stem(name)]
+        found = values or found
+        # Beside results that carry their own signs, a lone number is no likelier than they are.
+        return found[0] if len(found) == 1 and not self.belies(flag, found[0]) else None
+
+    def _by_position(self, flags: list[Flag]) -> list[Flag]:
+        """In a table that alternates results and flags, those paired so far show the order."""
+        order = list(self.sample.frame.columns)
+        steps = {
+            order.index(result) - order.index(flag.column)
+            for result, own in self.applied.items()
+            for flag in own
+        }
+
+        def neighbours(step: int) -> list[str]:
+            places = [order.index(flag.column) + step for flag in flags]
+            found = [order[place] for place in places if 0 <= place < len(order)]
+            fit = [
+                name
+                for name, flag in zip(found, flags, strict=False)
+                if name in self.plausible(flag.column) and name not in self.applied
+                if self.contrast(flag, name, LEFT).rank <= 0.5 and not self.belies(flag, name)
+            ]
+            return fit if len(fit) == len(flags) else []
+
+        sides = [step for step in (-1, 1) if steps <= {step} and neighbours(step)]
+        if len(sides) != 1 or len(flags) + len(self.applied) < 2:
+            return flags
+        for result, flag in zip(neighbours(sides[0]), flags, strict=True):
+            self.apply(result, flag)
+        return []
+
+    def _doubt_pairing(self, flag: Flag) -> None:
+        name = flag.column
+        message = (
+            f"Column {name!r} marks censored results ({listing(_censoring(flag), 3)}), but does "
+            f"not show of which column, so it was not applied. Give read_table flags={{'result': "
+            f"{name!r}}}, or write left(result, {formula_name(name)}) in the formula."
+        )
+        self.doubts.append(Doubt(name, None, message))
+
+    def pair_named_answers(self, flag: Flag) -> bool:
+        """Settle a column such as "censored" or "be_detected". False if its name misleads."""
+        name, sense = flag.column, names.flag_sense(flag.column)
+        named = self.by_name(name)
+        readings = {
+            result: read
+            for result in ([named] if named else self.plausible(name))
+            if (read := self._oriented(flag, result, sense, named is not None)) is not None
+        }
+        if len(readings) == 1:
+            self.apply(*readings.popitem())
+            return True
+        if not named and names.stem(name) and not readings and sense != "censored":
+            return False
+        yes = self._word(flag, flag.meanings == (NO if sense == "detected" else YES))
+        if yes is not None:
+            found = [named] if named else list(readings) or self.plausible(name)
+            self.doubt_sense(flag, found[0] if len(found) == 1 else None, yes, LEFT, "may mark")
+        return yes is not None
+
+    def _oriented(self, flag: Flag, result: str, sense: str | None, named: bool) -> Flag | None:
+        """The flag with a side for each of its marks, if name and values together give one."""
+        if sense != "censored":
+            read = read_flag(flag.column, flag.levels, {}, sure=True)
+            contrast = self.contrast(read, result, LEFT)
+            agrees = named and sense != "above" and contrast.rank <= 0.5 and len(contrast.rest)
+            known = UNKNOWN not in read.meanings
+            return read if known and (agrees or self.tracks(read, result)) else None
+        # A code of 1 is below in one program and above in another, so the values must tell.
+        positions = flag.levels.positions[self.sample.rows] % len(flag.meanings)
+        plain = np.isin(flag.meanings, (NO, OBSERVED, BLANK))
+        meanings, tied = np.where(flag.meanings == NO, OBSERVED, flag.meanings), False
+        for level in np.flatnonzero(~plain):
+            contrast = self.sample.compare(result, positions == level, plain[positions])
+            sides = [
+                side
+                for side, most in ((LEFT, 0.4), (RIGHT, 0.1))
+                if contrast.depth(side) <= (most if contrast.is_tied() else 0)
+            ]
+            if len(sides) != 1:
+                return None
+            meanings[level], tied = sides[0], tied or contrast.is_tied() or contrast.orders() >= 20
+        return flag._replace(meanings=meanings) if tied else None
+
+    def pair_unnamed(self, name: str, levels: Levels, among: list[str]) -> None:
+        """A column of a few levels in any language, one of which may sit on a result's limit."""
+        positions = levels.positions[self.sample.rows] % len(levels.words)
+        used = np.unique(positions)
+        order = list(self.sample.frame.columns)
+        near = sorted(among, key=lambda other: abs(order.index(other) - order.index(name)))
+        for result in near[:_NEIGHBOURS]:
+            for level in used if result != name else ():
+                marked = positions == level
+                flag = Flag(name, levels, np.where(np.arange(len(levels.words)) == level, LEFT, 0))
+                if self._settle_level(flag, result, marked, len(used) == 2):
+                    return
+
+    def _settle_level(self, flag: Flag, result: str, marked: np.ndarray, binary: bool) -> bool:
+        contrast, values = self.sample.compare(result, marked, ~marked), self.sample.numbers(result)
+        word = self._word(flag, flag.meanings == LEFT) or ""
+        if contrast.vacant and binary and word and marked.sum() > 1:
+            sides = [LEFT] * any(self.sample.could_limit(n, result, marked) for n in self.results)
+            sides *= not self.sample.censored(result).any()
+        else:
+            sides = [side for side in _SIDES if contrast.is_striking(side)]
+            # A dose or a visit that gives nothing is no flag.
+            sides *= binary or bool(contrast.marked.any())
+        if not sides:
+            return False
+        for other in self.results if binary and sides == [LEFT] else ():
+            limits = self.sample.numbers(other)
+            if (values == limits)[marked].all() and (values > limits)[~marked].mean() >= 0.9:
+                self.apply(result, flag)
+                return True
+        self.doubt_sense(flag, result, word, sides[0], "seems to mark")
+        return True
+
+    @staticmethod
+    def _word(flag: Flag, which: np.ndarray) -> str | None:
+        found = np.flatnonzero(which & (flag.levels.counts() > 0))
+        return flag.levels.written[found[0]] if len(found) else None
+
+    def doubt_sense(self, flag: Flag, result: str | None, word: str, side: int, verb: str) -> None:
+        """Record that a column was not applied, since its sense is open."""
+        name, value = flag.column, result or "result"
+        form, option = ("left", "below") if side == LEFT else ("right", "above")
+        literal = word if is_number(word) or word in ("True", "False") else repr(word)
+        whose = f" of {result!r}" if result else ""
+        message = (
+            f"Column {name!r} {verb} censored values{whose}, but its sense is open, so it was not "
+            f"applied. If {word!r} means {option} the limit, give read_table flags={{{value!r}: "
+            f"{name!r}}}, {option}={f'{name} == {word}'!r}, or write {form}({formula_name(value)}, "
+            f"{formula_name(name)} == {literal}) in the formula."
+        )
+        self.doubts.append(Doubt(name, result, message))
+
+
+def _censoring(flag: Flag) -> list[str]:
+    return [flag.levels.written[at] for at in np.flatnonzero(np.isin(flag.meanings, _SIDES))]
+
+
+def _is_mostly_known(flag: Flag) -> bool:
+    counts = flag.levels.counts()
+    return bool(2 * counts[flag.meanings == UNKNOWN].sum() < counts[flag.meanings != BLANK].sum())
+
+
+def _is_evident(flag: Flag) -> bool:
+    """Signs qualify a number wherever they stand; a U may be a sex, and an ND a state."""
+    signs = any(word in ("<", ">", "<=", ">=") for word in flag.levels.words)
+    return signs or flag.is_declared or names.is_flag(flag.column)
+
+
+def _holds_only_non_detects(flag: Flag) -> bool:
+    return set(flag.meanings.tolist()) <= {LEFT, BLANK} and min(map(len, _censoring(flag))) > 1

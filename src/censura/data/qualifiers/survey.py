@@ -1,0 +1,317 @@
+"""A survey of a table: for each result, the columns that hold its flags, limits and unit."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from censura.data.cells import looks_like_results, spread_sample
+from censura.data.columns import listing
+from censura.data.flags import BLANK, LEFT, RIGHT, UNKNOWN
+from censura.data.qualifiers import names
+from censura.data.qualifiers.codes import TRACE, Flag, Levels, Vocabulary, is_number
+from censura.data.qualifiers.evidence import SAMPLE_ROWS, Sample, spread_rows
+from censura.data.qualifiers.flag_columns import Doubt, Pairing, read_flag
+from censura.data.qualifiers.layouts import Layout, Match, match_layouts, meanings_in
+from censura.data.qualifiers.units import CONCENTRATION, UNIT, distinct_units
+
+_MOST_WORDS, _MOST_LEVELS = 60, 5
+_LIMIT_TYPE = r"[a-z ]*(?:detection|reporting|quanti(?:fic|t)ation) (?:limit|level)"
+_SUBSTANCES = re.compile(
+    r"(?i)\b(?:ph|lead|blei|plomb\w*|plomo|zin[ck]o?|copper|kupfer|cuivre|iron|cadmi\w+|arsen\w*"
+    r"|nickel|mercur\w+|mangan\w*|nitr[ai]\w+|ammoni\w+|\w*phosph\w+|chlor\w+|sul[fp]h?at\w*"
+    r"|\w*benzen\w*|toluen\w*|atrazin\w*|coli|pf[oh]\w+|calcium|sodium|glucose|creatinine)\b"
+)
+
+
+@dataclass
+class Parts:
+    """What belongs to one result.
+
+    `columns` maps roles (unit, limit, upper_limit, analyte and those of `layouts.toml`) to names.
+    `limits` are the columns named as its detection or reporting limits, and `likely_limit` one
+    that only looks the part. A `twin` gives the same results as text, with their signs.
+    """
+
+    flags: list[Flag] = field(default_factory=list)
+    columns: dict[str, str] = field(default_factory=dict)
+    limits: list[str] = field(default_factory=list)
+    likely_limit: str | None = None
+    twin: str | None = None
+    layout: Layout = field(default_factory=Layout)
+
+
+class Survey:
+    """The parts of a table's results, and the doubts that remain.
+
+    `flags` pairs results with their flags outright, and `ignored` columns are no flags here.
+    Columns whose names say nothing are tried only against the results in `focus`, by default all.
+    `worded` lists the columns that hold words such as ND and nothing else.
+    """
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        vocabulary: Vocabulary | None = None,
+        flags: Mapping[str, list[str]] | None = None,
+        ignored: Collection[str] = (),
+        focus: Collection[str] | None = None,
+        *,
+        unit_columns: Mapping[str, str] | None = None,
+        sole: str | None = None,
+    ) -> None:
+        self.sole = sole
+        self.frame, self.vocabulary = frame, vocabulary or Vocabulary()
+        self.parts: dict[str, Parts] = {}
+        self.matches = match_layouts(tuple(frame.columns))
+        self.results: list[str] = []
+        self.labels: list[str] = []
+        self.levels: dict[str, Levels] = {}
+        for name in frame.columns:
+            self._classify(name, name in (flags or ()))
+        self.units = [name for name in self.labels if self._holds_units(name)]
+        self._pair_flags(flags or {}, {*ignored, *self.units}, focus)
+        if not set(frame.columns) <= set(ignored):
+            self._pair_twins(ignored)
+        for result, match in self.matches.items():
+            if result in self.results and (
+                result in self.parts or "flag" not in match.layout.needs
+            ):
+                self._adopt(result, match)
+        for result, name in (unit_columns or {}).items():
+            self.parts.setdefault(result, Parts()).columns["unit"] = name
+        self._pair_units()
+
+    def of(self, result: str) -> Parts:
+        """The parts of a result, its limits and analyte included."""
+        parts = self.parts.setdefault(result, Parts())
+        limits = [name for name in self.results if name != result and names.limit_kind(name)]
+        others = [name for name in self.results if name not in limits]
+        owners = {name: names.named_for(name, others) for name in limits}
+        own = [name for name in limits if owners[name] == result]
+        if not own and self.main_result() in (result, parts.twin):
+            own = [name for name in limits if owners[name] is None]
+        kinds = {name: names.limit_kind(name) for name in own}
+        parts.limits = [name for name in own if kinds[name] in ("detection", "quantitation")]
+        if len(upper := [name for name in own if kinds[name] == "upper"]) == 1:
+            parts.columns.setdefault("upper_limit", upper[0])
+        marked = self.sample.censored(result)
+        for flag in parts.flags:
+            marked |= flag.codes(self.sample.rows) == LEFT
+        free = [name for name in self.results if not names.is_circumstance(name)]
+        likely = [
+            n for n in free if n not in self.parts and self.sample.could_limit(n, result, marked)
+        ]
+        parts.likely_limit = likely[0] if len(likely) == 1 else None
+        if "analyte" not in parts.columns and (analyte := self.analyte()):
+            parts.columns["analyte"] = analyte
+        for name in self.labels if parts.flags else ():
+            words = self.levels[name].words[:-1] if name in self.levels else []
+            if words and all(re.fullmatch(_LIMIT_TYPE, word) for word in words):
+                parts.columns.setdefault("limit_type", name)
+        return parts
+
+    def analyte(self) -> str | None:
+        """The column that says what each row measured, by its name or by the substances in it."""
+        labels = [name for name in self.labels if name not in self.units]
+        named = [name for name in labels if names.is_analyte(name)]
+        if len(named) == 1:
+            return named[0]
+        for name in named or labels:
+            words = {str(word) for word in spread_sample(self.frame[name], 100)}
+            if 3 * sum(bool(_SUBSTANCES.search(word)) for word in words) >= max(len(words), 1):
+                return name
+        return next(iter(named), None)
+
+    def main_result(self) -> str | None:
+        """The one result that a column called only "unit" or "MDL" can belong to."""
+        results = [name for name in self.results if not names.limit_kind(name)]
+        for found in (
+            [self.sole] if self.sole else [],
+            [name for name in results if name in self.matches and name in self.parts],
+            [name for name in results if names.is_value(name) and not names.stem(name)],
+            [n for n in results if n in self.pairing.applied or self.sample.censored(n).any()],
+            [name for name in results if names.is_value(name)],
+            self.pairing.plausible(""),
+        ):
+            if found:
+                return found[0] if len(found) == 1 else None
+        return None
+
+    def _classify(self, name: str, is_result: bool) -> None:
+        values = self.frame[name]
+        if values.dtype.kind in "mMc":
+            return
+        numeric = values.dtype.kind in "iuf"
+        if numeric and len(pd.unique(values.array[:200])) > _MOST_LEVELS + 1:
+            self.results.append(name)
+            return
+        sample = spread_sample(values, 200)
+        cells = [str(cell) for cell in sample]
+        declared = self.vocabulary.within(name)
+        usual = meanings_in(self.matches[name].layout.cells) if name in self.matches else {}
+        others = (cell for cell in cells if cell.lower() not in declared | usual)
+        if numeric or is_result or looks_like_results(others):
+            self.results.append(name)
+            few = len(set(cells)) <= _MOST_LEVELS and all(len(cell) < 6 for cell in cells)
+            if not few or not all(re.fullmatch(r"-?\d+(?:\.0)?|\.", cell) for cell in cells):
+                return
+        else:
+            self.labels.append(name)
+        if len(set(cells)) <= _MOST_WORDS and all(map(np.isscalar, sample)):
+            self.levels[name] = Levels.of(values)
+
+    def _holds_units(self, name: str) -> bool:
+        if name not in self.levels:
+            return False
+        words, counts = self.levels[name].words[:-1], self.levels[name].counts()[:-1]
+        if names.is_unit(name):
+            known = any(re.match(rf"(?:{UNIT})(?!\w)", word) and word != "n/a" for word in words)
+            return known or names.named_for(name, self.results) is not None
+        known_rows = counts[[bool(re.match(CONCENTRATION, word)) for word in words]].sum()
+        return bool(words) and 3 * known_rows >= counts.sum()
+
+    def _read(self, name: str, sure: bool, layout: Layout | None = None) -> Flag:
+        declared = meanings_in(layout.codes) if layout else {}
+        declared |= {w: entry.meaning for w, entry in self.vocabulary.within(name, sure).items()}
+        levels = self.levels.get(name) or Levels.of(self.frame[name])
+        return read_flag(name, levels, declared, sure)
+
+    def _pair_flags(
+        self, given: Mapping[str, list[str]], ignored: set[str], focus: Collection[str] | None
+    ) -> None:
+        layouts = {flag: match.layout for match in self.matches.values() for flag in match.flags}
+        sure = [
+            (result, self._read(name, True, layouts.get(name)))
+            for result, own in given.items()
+            for name in own
+        ]
+        taken = ignored | {flag.column for _, flag in sure} | set(given)
+        listed = [
+            (result, self._read(name, True, match.layout), match.layout)
+            for result, match in self.matches.items()
+            for name in match.flags
+            if name not in taken and name in self.levels and not given.get(result)
+            if result in self.results
+        ]
+        # A d_ or an l_ before a name may be a difference or a logarithm.
+        listed = [entry for entry in listed if _suits(*entry[1:])]
+        taken |= {flag.column for _, flag, _ in listed}
+        free = [self._read(name, False) for name in self.levels if name not in taken]
+        coded = [flag for flag in free if np.isin(flag.meanings, (LEFT, RIGHT, TRACE)).any()]
+        coded = [flag for flag in coded if not self._is_worded_result(flag)]
+        every = [flag for _, flag in sure] + [flag for _, flag, _ in listed] + coded
+        self.sample = Sample(self.frame, _sample_rows(len(self.frame), every))
+        flag_names = {flag.column for flag in every}
+        answers = [f for f in free if f.column not in flag_names and names.flag_sense(f.column)]
+        answers = [flag for flag in answers if _are_answers(flag)]
+        flag_names |= {flag.column for flag in answers}
+        self.results = [name for name in self.results if name not in flag_names]
+        self.labels = [name for name in self.labels if name not in flag_names]
+        pairing = self.pairing = Pairing(self.sample, self.results, self.labels, self.sole)
+        for result, flag in sure:
+            pairing.apply(result, flag)
+        for result, flag, layout in listed:
+            if layout.confirm and LEFT in flag.meanings and not pairing.tracks(flag, result):
+                word = flag.levels.written[flag.meanings.tolist().index(LEFT)]
+                pairing.doubt_sense(flag, result, word, LEFT, "may mark")
+            else:
+                pairing.apply(result, flag)
+        self.worded = [flag.column for flag in pairing.pair_codes(coded)]
+        unnamed = [flag for flag in free if flag.column not in flag_names]
+        unnamed += [flag for flag in answers if not pairing.pair_named_answers(flag)]
+        among = [
+            name
+            for name in (self.results if focus is None else focus)
+            if name in self.results and name not in self.levels and name not in pairing.applied
+            if not names.limit_kind(name) and not names.is_identifier(name)
+        ]
+        for flag in unnamed if among else ():
+            if 2 <= np.count_nonzero(flag.levels.counts()) <= _MOST_LEVELS:
+                pairing.pair_unnamed(flag.column, flag.levels, among)
+        self.doubts = pairing.doubts
+        for result, own in pairing.applied.items():
+            self.parts[result] = Parts(flags=own)
+
+    def _is_worded_result(self, flag: Flag) -> bool:
+        """Whether the declared words stand among measurements, and not among codes."""
+        unknown = [w for w, m in zip(flag.levels.words, flag.meanings, strict=True) if m == UNKNOWN]
+        return flag.column in self.results and len(unknown) > 1 and all(map(is_number, unknown))
+
+    def _pair_twins(self, ignored: Collection[str]) -> None:
+        """A column of numbers that repeats one of results, but for its non-detects."""
+        numeric = [name for name in self.results if self.frame[name].dtype.kind in "iuf"]
+        texts = [name for name in self.results if name not in numeric and name not in ignored]
+        for text in texts if numeric else ():
+            censored, exact = self.sample.censored(text), self.sample.numbers(text)
+            known = ~np.isnan(exact)
+            for name in numeric if censored.any() else ():
+                numbers = self.sample.numbers(name)
+                if known.any():
+                    alike = (numbers == exact)[known].all() and len(set(exact[known])) > 2
+                else:
+                    limits = self.sample.cells(text).upper
+                    alike = (np.isnan(numbers) | (numbers == limits))[censored].all()
+                    alike &= np.isfinite(numbers[~censored]).sum() > max(2, (~censored).sum() / 2)
+                    alike &= names.is_flag(text) or names.named_for(text, [name]) is not None
+                if alike and name not in self.parts and not names.limit_kind(name):
+                    self.parts[name] = Parts(twin=text)
+
+    def _adopt(self, result: str, match: Match) -> None:
+        lowest, highest = match.layout.span
+        numbers = self.sample.numbers(result)
+        if ((numbers < lowest) | (numbers > highest)).any():
+            return
+        parts = self.parts.setdefault(result, Parts())
+        parts.layout = match.layout
+        parts.columns |= {role: name for role, name in match.columns.items() if role != "value"}
+
+    def _pair_units(self) -> None:
+        taken = {name for parts in self.parts.values() for name in parts.columns.values()}
+        free = [name for name in self.units if name not in taken]
+        for name in sorted(free, key=lambda name: -self.levels[name].counts()[:-1].sum()):
+            owner = names.named_for(name, self.results)
+            of_limit = names.is_limit_unit(name)
+            if owner is None or of_limit:
+                others = [other for other in self.results if not names.limit_kind(other)]
+                owner = names.named_for(name, others) or self.main_result()
+            columns = self.parts.setdefault(owner, Parts()).columns if owner else {}
+            # Of two nameless columns, the emptier goes with the limits.
+            of_limit |= "unit" in columns and not names.is_unit(name)
+            role = "limit_unit" if of_limit else "unit"
+            found = distinct_units([word for word in self.levels[name].written if word])
+            if owner and role not in columns:
+                columns[role] = name
+            elif not owner and len(found) > 1:
+                message = (
+                    f"Column {name!r} holds several units ({listing(found, 4)}), but does not "
+                    "show of which column, so nothing was converted. Give read_table "
+                    f"unit_columns={{'result': {name!r}}} and units={found[0]!r}."
+                )
+                self.doubts.append(Doubt(name, None, message))
+
+
+def _suits(flag: Flag, layout: Layout) -> bool:
+    if "*" not in "".join(layout.columns["flag"]):
+        return True
+    unknown = [w for w, m in zip(flag.levels.words, flag.meanings, strict=True) if m == UNKNOWN]
+    counts = flag.levels.counts()
+    if layout.confirm or any(map(is_number, unknown)):
+        return not unknown or (not layout.confirm and counts[flag.meanings == LEFT].sum() > 0)
+    return bool(layout.codes) or any(word[:1] in ("<", ">") for word in flag.levels.words)
+
+
+def _are_answers(flag: Flag) -> bool:
+    """Whether a column holds a yes and a no, or a few numbered codes such as -1, 0 and 1."""
+    words = {w for w, m in zip(flag.levels.words, flag.meanings, strict=True) if m != BLANK}
+    return UNKNOWN not in flag.meanings or words <= {"-1", "0", "1", "2"}
+
+
+def _sample_rows(count: int, flags: list[Flag]) -> np.ndarray:
+    """Rows from all over the table, and enough of those that each flag marks."""
+    rows = [spread_rows(np.arange(count), SAMPLE_ROWS)]
+    for flag in flags if count > SAMPLE_ROWS else ():
+        rows.append(spread_rows(np.flatnonzero(np.isin(flag.codes(), (LEFT, RIGHT))), 100))
+    return np.unique(np.concatenate(rows))

@@ -1,0 +1,118 @@
+"""Which results of a long table belong to one sample."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from censura.data.cells import quoted
+from censura.data.columns import column, listing
+from censura.data.qualifiers.layouts import present
+from censura.data.qualifiers.survey import Parts
+from censura.data.reading.request import as_list
+from censura.errors import InputError
+
+_DUPLICATES = ("refuse", "keep", "first", "last")
+
+
+class Samples:
+    """Each result's row (`numbers`) in a `table` of what is constant within a sample.
+
+    `others` holds the columns that have no part in a result, and `analytes` a code for each row.
+    """
+
+    def __init__(
+        self,
+        others: pd.DataFrame,
+        analytes: np.ndarray,
+        parts: Parts,
+        options: dict[str, Any],
+        place: Callable[[int], str],
+    ) -> None:
+        self.others, self.place = others, place
+        self.duplicates = options.get("duplicates", "refuse")
+        if self.duplicates not in _DUPLICATES:
+            raise InputError(
+                f"duplicates must be one of {listing(_DUPLICATES)}, not {self.duplicates!r}."
+            )
+        short = {
+            name: label
+            for label, choices in parts.layout.short_names.items()
+            for name in present(list(others.columns), choices)[:1]
+        }
+        if (sample := options.get("sample")) is not None:
+            full = {label: name for name, label in short.items() if label not in others}
+            self.keys = [
+                str(column(others, full.get(n, n), "sample").name) for n in as_list(sample)
+            ]
+        else:
+            self.keys = list(short) or _sample_columns(others, analytes, parts)
+        self.numbers = _numbered(others[self.keys])
+        cells = pd.Series(self.numbers * (analytes.max() + 1) + analytes)
+        keep = "last" if self.duplicates == "last" else "first"
+        self.repeated = cells.duplicated(keep=keep).to_numpy()
+        if self.duplicates == "keep":
+            replicate = cells.groupby(cells).cumcount().to_numpy()
+            self.numbers = pd.factorize(self.numbers * (replicate.max() + 1) + replicate)[0]
+            self.repeated = np.zeros_like(self.repeated)
+        kept = [
+            name
+            for name, values in others.items()
+            if name in self.keys
+            or (values.notna().any() and _constant_within(values, self.numbers))
+        ]
+        first = np.unique(self.numbers, return_index=True)[1]
+        self.table = others[kept].iloc[first].reset_index(drop=True).rename(columns=short)
+
+    def usable(self, members: np.ndarray, name: str) -> np.ndarray:
+        """Of one analyte's results, one for each sample."""
+        repeated = self.repeated[members]
+        if repeated.any() and self.duplicates == "refuse":
+            second = members[repeated.argmax()]
+            first = members[(self.numbers[members] == self.numbers[second]).argmax()]
+            which = ", ".join(f"{key} {quoted(self.others[key].iloc[second])}" for key in self.keys)
+            raise InputError(
+                f"Duplicate samples: {self.place(first)} and {self.place(second)} both give "
+                f"{name!r} for the same sample ({which}). Name the columns that tell them apart "
+                "with sample=[...], or give duplicates='keep', 'first' or 'last'."
+            )
+        return members[~repeated]
+
+
+def _numbered(keys: pd.DataFrame) -> np.ndarray:
+    samples = np.zeros(len(keys), dtype=np.intp)
+    for name in keys.columns:
+        codes, distinct = pd.factorize(keys[name])
+        samples = pd.factorize(samples * (len(distinct) + 1) + codes + 1)[0]
+    return samples
+
+
+def _constant_within(values: pd.Series, groups: np.ndarray) -> bool:
+    codes = pd.factorize(values)[0]
+    last = np.zeros(groups.max() + 1, dtype=codes.dtype)
+    last[groups] = codes
+    return bool((last[groups] == codes).all())
+
+
+def _sample_columns(others: pd.DataFrame, analytes: np.ndarray, parts: Parts) -> list[str]:
+    usual = present(list(others.columns), parts.layout.sample)
+    if (
+        usual
+        and not pd.Series(_numbered(others[usual]) * len(others) + analytes).duplicated().any()
+    ):
+        return usual
+    others = others.drop(columns=as_list(parts.columns.get("limit_type")))
+    # A column that the analyte decides, such as its method, says nothing of the sample.
+    keys = [
+        name
+        for name in others.columns
+        if others[name].nunique() <= 1 or not _constant_within(others[name], analytes)
+    ]
+    if keys and len(set(analytes.tolist())) > 1 and not others.duplicated(keys).any():
+        raise InputError(
+            f"No two results share the values of {listing(keys)}, so some of these columns "
+            "describe the result and not the sample. Name those that identify a sample, with "
+            "sample=[...]."
+        )
+    return keys
