@@ -1,4 +1,4 @@
-"""Batched Student-t boxes: the kernel's value and gradient against SciPy's and mvtnorm's value."""
+"""Student-t boxes through the public `logprob`, against peers that reach the same true error."""
 
 from functools import partial
 
@@ -7,80 +7,95 @@ import pandas as pd
 from scipy import stats
 from support import Row, best_seconds, in_r
 
-from censura.kernels.boxes import planning
-from censura.kernels.boxes.lattice import SIZES
-from censura.kernels.boxes.layout import Blocks
+from censura.distributions import StudentT
 
-NU, BOXES = 5, 100
+NU, RHO, BOXES = 5, 0.5, 60
+# The numbers of points that a peer may try, each a fifth more than the last.
+POINTS = np.round(100 * 2 ** np.arange(0, 12, 0.25)).astype(int)
 
 
-class Batch:
+class Boxes:
     """Random boxes, each cell left-, right- or interval-censored, under one scale matrix."""
 
     def __init__(self, dim: int) -> None:
         rng = np.random.default_rng(dim)
-        self.dim, self.scale = dim, 0.5 ** np.abs(np.subtract.outer(*[np.arange(dim)] * 2))
+        self.scale = RHO ** np.abs(np.subtract.outer(*[np.arange(dim)] * 2))
         kind, limit = rng.integers(3, size=(BOXES, dim)), rng.normal(0, 0.5, (BOXES, dim))
         self.lower = np.where(kind == 0, -np.inf, limit - 1)
         self.upper = np.where(kind == 1, np.inf, limit + 1)
-        start = dim * np.arange(BOXES + 1)
-        self.blocks = Blocks(self.lower.ravel(), self.upper.ravel(), start, 0 * start[1:])
-        self.law = planning.Elliptical(np.zeros(BOXES * dim), self.scale.ravel(), float(NU))
-        self.exact = planning.estimate(self.blocks, self.plan(9), self.law)[0]
-
-    def plan(self, level: int):
-        return planning.arrange(self.blocks, planning.natural_plan(self.blocks, level), self.law)
+        self.each = list(zip(self.lower, self.upper, strict=True))
+        self.exact = np.array([exact_logprob(*box) for box in self.each])
 
     def error(self, logs) -> float:
-        return float(np.sqrt(np.mean((logs - self.exact) ** 2)))
-
-    def kernel(self, error: float) -> dict:
-        """The smallest rule that is at least this accurate, and its cost per box."""
-        for level in range(len(SIZES)):
-            pieces = [self.plan(level)]
-            reached = self.error(planning.evaluate(self.blocks, pieces, self.law).loglik)
-            if reached <= error:
-                break
-        seconds = best_seconds(lambda: planning.evaluate(self.blocks, pieces, self.law), 20)
-        return {
-            "points": int(SIZES[level]),
-            "error": reached,
-            "microseconds": 1e6 * seconds / BOXES,
-            "planning_microseconds": 1e6 * best_seconds(lambda: self.plan(level), 20) / BOXES,
-        }
-
-    def scipy(self) -> tuple[float, float]:
-        logs = []
-
-        def job() -> None:
-            law = stats.multivariate_t(shape=self.scale, df=NU, seed=1)
-            pairs = zip(self.lower, self.upper, strict=True)
-            logs[:] = [np.log(law.cdf(upper, lower_limit=lower)) for lower, upper in pairs]
-
-        return best_seconds(job, 2), self.error(np.array(logs))
-
-    def mvtnorm(self) -> tuple[float, float]:
-        printed = in_r(
-            "mvtnorm",
-            f"""d <- {self.dim}; set.seed(1); s <- 0.5^abs(outer(1:d, 1:d, '-'))
-            one <- function(r) pmvt(r[1:d], r[d + 1:d], df = {NU}, corr = s)
-            cat(system.time(p <- apply(unname(as.matrix(b)), 1, one))[3], log(p))""",
-            b=pd.DataFrame(np.hstack([self.lower, self.upper])),
-        )
-        return printed[0], self.error(np.array(printed[1:]))
+        return float(np.sqrt(np.mean((np.asarray(logs) - self.exact) ** 2)))
 
 
-def versus(dim: int, peer: str) -> Row:
-    batch = Batch(dim)
-    seconds, error = getattr(batch, peer)()
-    ours = batch.kernel(error)
-    whole = 1e-6 * (ours["microseconds"] + ours["planning_microseconds"])
-    accuracy = f"error {ours['error']:.0e} against {error:.0e}"
-    return Row(whole, f"{seconds / BOXES / whole:.0f}× {peer}", "50×", accuracy)
+def exact_logprob(lower, upper, nodes: int = 48) -> float:
+    """Given the t's radius the cells are a Markov chain, which quadrature follows to 1e-8."""
+    unit, weight = np.polynomial.legendre.leggauss(nodes)
+    radius = 1.75 * (unit + 1)
+    mass = (1.75 * weight * stats.chi.pdf(radius, NU, scale=NU**-0.5))[:, None]
+    mean, variance = np.zeros((nodes, 1)), 1.0
+    for ends in zip(lower, upper, strict=True):
+        low, high = np.clip(np.outer(ends, radius), -7, 7)[:, :, None]
+        points = low + (high - low) * (unit + 1) / 2
+        density = np.exp(-((points[:, :, None] - mean[:, None]) ** 2) / (2 * variance))
+        mass = np.einsum("rij,rj->ri", density, mass) * (high - low) * weight / 2
+        mass, mean, variance = mass / np.sqrt(2 * np.pi * variance), RHO * points, 1 - RHO**2
+    return float(np.log(mass.sum()))
+
+
+def scipy(boxes: Boxes, error: float):
+    law = stats.multivariate_t(shape=boxes.scale, df=NU, seed=1)
+
+    def logs(points):
+        return np.log([law.cdf(high, lower_limit=low, maxpts=points) for low, high in boxes.each])
+
+    fewest, reached = next((n, own) for n in POINTS if (own := boxes.error(logs(n))) <= error)
+    return best_seconds(partial(logs, fewest), 3), reached
+
+
+def mvtnorm(boxes: Boxes, error: float):
+    return in_r(
+        "mvtnorm",
+        f"""set.seed(1); s <- unname(as.matrix(s)); b <- unname(as.matrix(b)); d <- nrow(s)
+        logs <- function(n) log(apply(b, 1, function(r) pmvt(r[1:d], r[d + 1:d], df = {NU},
+            corr = s, algorithm = GenzBretz(maxpts = n, abseps = 0))))
+        for (n in points$n) if ((own <- sqrt(mean((logs(n) - exact$log)^2))) <= {error}) break
+        cat(best_seconds(function() logs(n)), own)""",
+        s=pd.DataFrame(boxes.scale),
+        b=pd.DataFrame(np.hstack([boxes.lower, boxes.upper])),
+        points=pd.DataFrame({"n": POINTS}),
+        exact=pd.DataFrame({"log": boxes.exact}),
+    )
+
+
+def together(boxes: Boxes, **options):
+    return lambda: StudentT(0, boxes.scale, NU).logprob(boxes.lower, boxes.upper, **options)
+
+
+def singly(boxes: Boxes):
+    law = StudentT(0, boxes.scale, NU)
+    return lambda: [law.logprob(*box) for box in boxes.each]
+
+
+def each_with_a_new_law(boxes: Boxes):
+    return lambda: [StudentT(0, boxes.scale, NU).logprob(*box) for box in boxes.each]
+
+
+def versus(dim: int, calls, peer=scipy, target: str = "") -> Row:
+    boxes = Boxes(dim)
+    job = calls(boxes)
+    error, seconds = boxes.error(job()), best_seconds(job, 30)
+    theirs, their_error = peer(boxes, error)
+    accuracy = f"error {error:.1e} against {their_error:.1e}"
+    return Row(seconds / BOXES, f"{theirs / seconds:.0f}× {peer.__name__}", target, accuracy)
 
 
 JOBS = {
-    f"t boxes, {dim} dimensions, {peer}": partial(versus, dim, peer)
-    for dim in (3, 5, 10, 20)
-    for peer in ("scipy", "mvtnorm")
-}
+    "10 dimensions, 60 boxes a call": partial(versus, 10, together, target="50×"),
+    "10 dimensions, one box a call": partial(versus, 10, singly, target="50×"),
+    "10 dimensions, one box and a new `StudentT` a call": partial(versus, 10, each_with_a_new_law),
+    "10 dimensions, `tol=1e-4`": partial(versus, 10, partial(together, tol=1e-4)),
+    "10 dimensions, against R": partial(versus, 10, together, mvtnorm),
+} | {f"{dim} dimensions": partial(versus, dim, together) for dim in (3, 5, 20)}

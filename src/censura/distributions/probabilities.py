@@ -22,8 +22,10 @@ def log_boxes(law: Law, lower: Floats, upper: Floats, tol: float) -> tuple[Float
 
     A cell with lower == upper is observed, and enters through the density.
     """
-    values, errors = np.zeros((2, len(lower)))
     observed = (lower == upper).all(axis=1)
+    if law.generator.components and len(lower) and not observed.any():
+        return _by_kernel(law, lower, upper, tol)
+    values, errors = np.zeros((2, len(lower)))
     values[observed] = law.log_density(lower[observed])
     rows = np.flatnonzero(~observed)
     if law.generator.components and len(rows):
@@ -56,6 +58,8 @@ def _by_kernel(law: Law, lower: Floats, upper: Floats, tol: float) -> tuple[Floa
         value, error = box_logprob(lower, upper, part.factor * law.scale, part.nu, tol, loc=law.loc)
         values.append(value + part.log_weight)
         errors.append(error)
+    if len(values) == 1:
+        return values[0], errors[0]
     return log_total(np.array(values), np.array(errors))
 
 

@@ -59,6 +59,10 @@ class Selection(Distribution):
 
     def _logprob(self, lower: Floats, upper: Floats, tol: float) -> tuple[Floats, Floats]:
         law, dim = self._law, self.dim
+        if not len(law.cut) and (lower < upper).all():
+            # Nothing to clip or to normalise, and the steps below cost as much as one box.
+            values, errors = log_boxes(law, lower, upper, tol)
+            return np.minimum(values, 0.0), errors
         values, errors = np.full(len(lower), -np.inf), np.zeros(len(lower))
         lower, upper, rows = clip_boxes(lower, upper, self.support())
         low, high = np.tile(law.lower, (len(rows), 1)), np.tile(law.upper, (len(rows), 1))

@@ -1,12 +1,13 @@
 """The block kernel for boxes that share one scale matrix.
 
-`lower`, `upper` and `loc` are (boxes, d), `scale` is (d, d), and `nu` is infinite for the normal.
+`lower` and `upper` are (boxes, d), `scale` is (d, d), and `nu` is infinite for the normal.
 A cell with ``lower == upper`` contributes its density.
 """
 
 import numpy as np
 
 from censura.kernels.arrays import Floats
+from censura.kernels.boxes.lattice import rule_table
 from censura.kernels.boxes.layout import Blocks, Evaluation, Plan
 from censura.kernels.boxes.planning import (
     Elliptical,
@@ -17,7 +18,11 @@ from censura.kernels.boxes.planning import (
     refine,
     split_plan,
 )
+from censura.kernels.boxes.quick.refinement import LEAST_TOLERANCE, LEVELS, quick_logprobs
 from censura.kernels.boxes.sampling import conditional_points
+from censura.kernels.threads import map_threads
+
+_BOXES_PER_PIECE = 128
 
 
 def row_blocks(lower: Floats, upper: Floats) -> Blocks:
@@ -43,7 +48,27 @@ def _arranged(
 def box_logprob(
     lower: Floats, upper: Floats, scale: Floats, nu: float, tol: float, loc: Floats | float = 0.0
 ) -> tuple[Floats, Floats]:
-    """Each box's log-probability and its standard error, which aims at `tol`."""
+    """Each box's log-probability and its standard error, which aims at `tol`. `loc` is (d,)."""
+    rows, dim = lower.shape
+    if tol < LEAST_TOLERANCE or dim < 3:
+        return _precise_logprob(lower, upper, scale, nu, tol, loc)
+    lower, upper = _flat(lower).reshape(rows, dim), _flat(upper).reshape(rows, dim)
+    law = np.zeros(dim) + loc, _flat(scale), float(nu)
+    rules = rule_table(LEVELS, dim + 1)
+
+    def work(first: int) -> Floats:
+        piece = slice(first, first + _BOXES_PER_PIECE)
+        return quick_logprobs(lower[piece], upper[piece], *law, tol, rules, first)
+
+    values, errors = np.concatenate(map_threads(work, range(0, rows, _BOXES_PER_PIECE)), axis=1)
+    if (left := np.isnan(values)).any():
+        values[left], errors[left] = _precise_logprob(lower[left], upper[left], scale, nu, tol, loc)
+    return values, errors
+
+
+def _precise_logprob(
+    lower: Floats, upper: Floats, scale: Floats, nu: float, tol: float, loc: Floats | float
+) -> tuple[Floats, Floats]:
     blocks, plan, law = _arranged(lower, upper, scale, nu, loc)
     if plan.largest[1] <= 2:
         # Quadrature converges so fast that near-exact answers cost next to nothing.

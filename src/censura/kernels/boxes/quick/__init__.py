@@ -1,0 +1,1 @@
+"""The quick route to a box's probability, for modest tolerances and without gradients."""
