@@ -36,16 +36,16 @@ def _regression(engine, values, errors):
 
 def _mixed(engine, values, errors):
     """AR(1) errors are whitened, and the one random effect is integrated out in closed form."""
-    assert np.all(np.diff(engine.subject) >= 0), "the visits must be in order"
+    assert np.all(np.diff(engine.block_of_row) >= 0), "the visits must be in order"
     phi, sigma2, spread = values["phi"][0], values["sigma2"], values["D"][0, 0]
-    first = np.diff(engine.subject, prepend=-1) > 0
-    subjects = np.eye(engine.n_blocks)[engine.subject].T
+    first = np.diff(engine.block_of_row, prepend=-1) > 0
+    subjects = np.eye(engine.n_blocks)[engine.block_of_row].T
 
     def whiten(x):
         lagged = pt.concatenate([x[:1], x[:-1]])
         return pt.where(first, pt.sqrt(1 - phi**2) * x, x - phi * lagged) / pt.sqrt(sigma2)
 
-    white, effect = whiten(errors), whiten(pt.as_tensor(engine.effects[:, 0]))
+    white, effect = whiten(errors), whiten(pt.as_tensor(engine.parts.effects[0].design[:, 0]))
     sums = subjects @ pt.stack([white**2, white * effect, effect**2], axis=1)
     shrinkage, sizes = 1 + spread * sums[:, 2], subjects.sum(axis=1)
     distance = sums[:, 0] - spread * sums[:, 1] ** 2 / shrinkage
@@ -61,7 +61,7 @@ def _series(engine, values, errors):
 
 
 def _field(engine, values, errors):
-    apart = np.linalg.norm(engine.sites[:, None] - engine.sites, axis=2)
+    apart = np.linalg.norm(engine.field.sites[:, None] - engine.field.sites, axis=2)
     covariance = values["sigma2"] * pt.exp(-apart / values["phi"])
     return pm.logp(pm.MvNormal.dist(0, covariance + values["tau2"] * np.eye(len(apart))), errors)
 
@@ -76,7 +76,7 @@ def latent_model(model):
         "Spatial": _field,
     }
     with graph:
-        location = (engine.design @ context.tensors["beta"]).ravel()
+        location = (engine.parts.mean.design @ context.tensors["beta"]).ravel()
         cells = _completed(engine.response.lower.ravel(), engine.response.upper.ravel(), location)
         terms = loglik[type(model).__name__](engine, context.tensors, cells - location)
         pm.Potential("loglik", terms.sum())

@@ -6,7 +6,8 @@ import numpy as np
 
 from censura.bayes.compatibility import groups_of
 from censura.bayes.draws import Draws
-from censura.engines.protocol import Engine, Likelihood
+from censura.engines.protocol import Engine
+from censura.engines.terms import Likelihood
 from censura.errors import AccuracyWarning, CensuraWarning, ConvergenceWarning
 from censura.parts.parameters import ParameterSpace
 

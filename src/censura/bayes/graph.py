@@ -7,13 +7,14 @@ import numpy as np
 import pymc as pm
 import pytensor
 
-from censura.bayes import likelihoods
 from censura.bayes.density import Density
+from censura.bayes.namespace import GraphNamespace
 from censura.bayes.parameters import Priors, add_parameters
 from censura.bayes.priors import Context
 from censura.bayes.program import Program
 from censura.bayes.tracing import trace
-from censura.engines.protocol import Engine, Likelihood
+from censura.engines.protocol import Engine
+from censura.engines.terms import Likelihood
 from censura.errors import InputError
 from censura.parts.parameters import ParameterSpace, Values
 
@@ -85,13 +86,14 @@ def build(engine: Engine, centre: Values, priors: Priors, latent: str, tolerance
     centre = _interior(space, centre)
     frozen = None if latent == "augmented" else engine.likelihood(centre, tolerance)
     if frozen and latent == "auto" and engine.can_augment:
-        frozen = frozen if likelihoods.prefers_marginal(engine, frozen) else None
+        frozen = frozen if engine.prefers_marginal(frozen) else None
     model, context, words = prior_model(space, priors, centre)
     with model:
+        xp = GraphNamespace(context)
         if frozen is None:
-            pm.Potential("loglik", likelihoods.augmented(engine, context))
+            pm.Potential("loglik", engine.augmented(context.tensors, centre, xp))
         else:
-            pm.Potential("loglik", likelihoods.marginal(engine, frozen, context.tensors))
+            pm.Potential("loglik", frozen.graph(context.tensors, xp))
     for name, start in context.starts.items():
         model.set_initval(model[name], np.asarray(start, dtype=float))
     _start_given(model, space, centre)

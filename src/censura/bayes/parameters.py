@@ -14,12 +14,12 @@ from pymc.logprob.abstract import MeasurableOp
 from censura.bayes import ops
 from censura.bayes.priors import Context, default_prior
 from censura.data.columns import suggestion
-from censura.engines.blocks.measurement_error import TiedVariances
 from censura.errors import InputError
 from censura.parts.correlations import Decay
 from censura.parts.families import Skewness
+from censura.parts.instruments import TiedVariances
 from censura.parts.parameters import Fixed, Parameter, ParameterSpace, Values
-from censura.parts.scales import Covariance, Variance
+from censura.parts.scales import Covariance, Scale, Variance
 from censura.parts.tape import Tensor
 
 Priors = Mapping[str, Any] | None
@@ -104,6 +104,11 @@ def add_parameters(
             estimate, words[name] = _replaced(member, given[name], context), "as given"
         else:
             estimate, words[name] = default_prior(member, context)
+        if isinstance(member, Scale) and member.pivot is not None:
+            # The user's priors are on the estimate, and the default ones on the value.
+            factor, own = member.to_origin(context.tensors, pt), {name, f"{name}_sd"} & set(given)
+            context.tensors[member.key] = estimate / factor if own else estimate
+            estimate = estimate if own else estimate * factor
         if name not in model.named_vars:
             pm.Deterministic(name, estimate, dims=tuple(member.coords) or None)
         elif model[name] is not estimate:

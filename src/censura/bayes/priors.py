@@ -11,10 +11,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from censura.engines.blocks.measurement_error import TiedVariances
 from censura.kernels.arrays import Floats
 from censura.parts.correlations import Bounded, Decay
 from censura.parts.families import DegreesOfFreedom, Skewness
+from censura.parts.instruments import TiedVariances
 from censura.parts.means import Coefficients, FieldCoefficients, Intercepts
 from censura.parts.parameters import Parameter, Values
 from censura.parts.scales import Covariance, FieldVariance, Range, Variance
@@ -81,6 +81,9 @@ def _(beta: Coefficients, context: Context) -> tuple[Tensor, str]:
     words = f"Normal({shown(beta.centre)}, {spread})"
     if "term" in beta.coords:
         words = f"Normal(0, {spread}) on orthonormalised predictors, about the mean response"
+    elif any(dim.endswith("_term") for dim in beta.coords):
+        words = f"Normal(0, {spread}) on orthonormalised predictors"
+    if beta.shape:
         standard = pt.as_tensor(beta.basis) @ standard
     return beta.centre + standard * beta.reach, words
 

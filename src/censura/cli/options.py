@@ -24,6 +24,21 @@ _MODELLING = [
     click.option("--family", type=_FAMILIES, help="The errors; by default normal."),
     click.option("--nu", type=float, help="Fix the degrees of freedom of a t family."),
     click.option("--nu-min", type=float, help="The least estimate of nu; by default 2."),
+    click.option(
+        "--weights", metavar="COLUMN", help="Multiplies each row's or group's log-likelihood."
+    ),
+    click.option(
+        "--scale", metavar="FORMULA", help="Predictors of the errors' log standard deviation."
+    ),
+    click.option(
+        "--errors",
+        multiple=True,
+        metavar="NAME=COLUMN",
+        help="The known standard deviations of a response or a predictor.",
+    ),
+    click.option(
+        "--drop-missing", is_flag=True, default=None, help="Drop the rows that lack a predictor."
+    ),
     click.option("--groups", metavar="COLUMN", help="Mixed: the subjects."),
     click.option("--random", metavar="FORMULA", help="Mixed: the random effects, or 0 for none."),
     click.option(
@@ -75,6 +90,16 @@ def listed(texts: tuple[str, ...], columns: Any) -> list[str]:
     ]
 
 
+def _known_error(text: str, columns: Any) -> tuple[str, str | float]:
+    name, _, sd = text.partition("=")
+    if not sd:
+        raise InputError(f"--errors {text!r} needs an equals sign, as in --errors y=y_sd.")
+    try:
+        return name, sd if sd in columns else float(sd)
+    except ValueError:
+        return name, sd
+
+
 def model_arguments(given: dict[str, Any], columns: Any) -> tuple[Any, dict[str, Any]]:
     """The model's class, and its keyword arguments."""
     import inspect
@@ -86,6 +111,10 @@ def model_arguments(given: dict[str, Any], columns: Any) -> tuple[Any, dict[str,
         del options["diagonal"]
     implied = "mixed" if "groups" in options else "spatial" if "coords" in options else "regression"
     kind = options.pop("model", implied)
+    if options.pop("drop_missing", False):
+        options["missing"] = "drop"
+    if "errors" in options:
+        options["errors"] = dict(_known_error(text, columns) for text in options["errors"])
     if "coords" in options:
         options["coords"] = listed(options["coords"], columns)
     model = getattr(censura, MODELS[kind])

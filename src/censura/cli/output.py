@@ -84,11 +84,11 @@ def _imputed(fit: Any, data: pd.DataFrame) -> pd.DataFrame:
     """The data, with each response's conditional mean and sd on the modelled scale."""
     names, moments = fit.model.responses, fit.impute()
     added = {
-        f"{name} {part}": moments[part].to_numpy().reshape(len(data), -1)[:, k]
+        f"{name} {part}": moments[part].to_numpy().reshape(len(moments), -1)[:, k]
         for k, name in enumerate(names)
         for part in ("mean", "sd")
     }
-    return pd.concat([data, pd.DataFrame(added, data.index)], axis=1)
+    return pd.concat([data, pd.DataFrame(added, moments.index).reindex(data.index)], axis=1)
 
 
 def finish_fit(

@@ -6,10 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from censura.kernels.arrays import Floats
+from censura.kernels.arrays import Floats, Integers
 from censura.kernels.boxes import planning
 from censura.kernels.boxes.layout import Blocks
+from censura.parts import tape
 from censura.parts.families import selection_mean, variance_inflation
+from censura.parts.model import Parts
+from censura.parts.parameters import Values
+from censura.parts.part import Cells
 
 
 def normal_score(x: Floats, nu: Floats | float) -> Floats:
@@ -17,6 +21,15 @@ def normal_score(x: Floats, nu: Floats | float) -> Floats:
     if np.all(np.isinf(nu)):
         return x
     return -np.sign(x) * special.ndtri(special.stdtr(nu, -np.abs(x)))
+
+
+def normal_log_mass(mean: Floats, sd: Floats, lower: Floats, upper: Floats) -> Floats:
+    """The log-density where the bounds are equal, and else the log-probability between them."""
+    low, high = (lower - mean) / sd, (upper - mean) / sd
+    with np.errstate(all="ignore"):
+        near, far = special.log_ndtr([np.minimum(high, -low), np.minimum(low, -high)])
+        between = near + np.log(-np.expm1(far - near))
+    return np.where(lower == upper, -0.5 * (low**2 + np.log(2 * np.pi * sd**2)), between)
 
 
 @dataclass
@@ -63,6 +76,15 @@ class Marginals:
         tail = self.log_probability(np.where(high, cells, -np.inf), np.where(high, np.inf, cells))
         return np.where(high, -1, 1) * special.ndtri_exp(tail)
 
+    def flat(self, kept: Integers) -> "Marginals":
+        """The laws of some of the cells, counted row by row."""
+        parts = (self.centre, self.variance, self.delta)
+        shape = self.centre.shape
+        centre, variance, delta = (
+            x if x is None else np.broadcast_to(x, shape).flat[kept] for x in parts
+        )
+        return Marginals(centre, variance, delta, self.nu)  # type: ignore[arg-type]
+
     def mean(self) -> Floats:
         return self.centre
 
@@ -93,6 +115,19 @@ class Marginals:
         noise = np.sqrt(self.variance - delta**2) * rng.standard_normal(shape)
         noise += delta * np.abs(rng.standard_normal(shape))
         return self.centre - self._shift() + noise / np.sqrt(draw_mixing(self.nu, shape, rng))
+
+
+def cell_laws(parts: Parts, values: Values, columns: int | None = None) -> Marginals:
+    """The law of each row's first `columns` cells, by default its responses, given nothing."""
+    mean = np.reshape(parts.location(tape)(values), (-1, parts.n_columns))
+    mean = mean[:, : columns or parts.n_responses]
+    alike = not any(part.signature() for part in parts.variations)
+    shape = (1 if alike else len(mean), mean.shape[1])
+    cells = Cells.of_rows(np.arange(shape[0]), shape[1])
+    variance, delta = parts.covariance(cells, cells, tape)(values).reshape(shape), None
+    if parts.family.skew:
+        delta = parts.skewed.skewness(cells, tape)(values).reshape(shape)
+    return Marginals(mean, variance, delta, float(values.get("nu", math.inf)))
 
 
 def draw_mixing(nu: float, shape: int | tuple[int, ...], rng: np.random.Generator) -> Floats:

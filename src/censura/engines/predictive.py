@@ -1,15 +1,99 @@
-"""Predictions that condition on a partly censored block, as mixtures of normal laws."""
+"""The laws of predictions, which are mixtures where they condition on censored cells."""
 
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import linalg, special
 
-from censura.engines.protocol import Predictive
-from censura.kernels.arrays import Floats, Integers
+from censura.kernels.arrays import Floats, Integers, Mask
+
+
+class Predictive(Protocol):
+    """The marginal laws of some new cells. Results are (rows, responses), or flat in that order."""
+
+    def mean(self) -> Floats: ...
+
+    def sd(self) -> Floats: ...
+
+    def quantile(self, level: float) -> Floats: ...
+
+    def exceedance(self, threshold: Floats) -> Floats: ...
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Draws from each marginal law, along a new first axis."""
+
+
+class RowMixtures(NamedTuple):
+    """For each of m cells, a mixture of normal or t laws: arrays (m, components), and nu (m, 1).
+
+    Implements `Predictive`.
+    """
+
+    centre: Floats
+    scale: Floats
+    weight: Floats
+    nu: Floats
+
+    def mean(self) -> Floats:
+        return np.sum(self.weight * self.centre, axis=1)
+
+    def sd(self) -> Floats:
+        with np.errstate(divide="ignore"):
+            inflation = 1 / np.maximum(1 - 2 / self.nu[:, 0], 0)
+        between = np.sum(self.weight * (self.centre - self.mean()[:, None]) ** 2, axis=1)
+        return np.sqrt(between + inflation * np.sum(self.weight * self.scale**2, axis=1))
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        ends, rows = np.cumsum(self.weight, axis=1)[:, :-1], np.arange(len(self.weight))
+        chosen = np.array([(ends < rng.random((len(rows), 1))).sum(axis=1) for _ in range(count)])
+        normal, shape = np.isinf(self.nu).all(), chosen.shape
+        noise = rng.standard_normal(shape) if normal else rng.standard_t(self.nu[:, 0], shape)
+        return self.centre[rows, chosen] + self.scale[rows, chosen] * noise
+
+    def only(self, kept: Mask, shift: Floats, stretch: Floats) -> "RowMixtures":
+        """The laws of some of the cells, stretched and then shifted."""
+        centre, scale, *rest = (part[kept] for part in self)
+        return RowMixtures(
+            shift[:, None] + stretch[:, None] * centre, stretch[:, None] * scale, *rest
+        )
+
+    def cdf(self, value: Floats) -> Floats:
+        return self._tail((value[:, None] - self.centre) / self.scale)
+
+    def exceedance(self, threshold: Floats) -> Floats:
+        return self._tail((self.centre - threshold[:, None]) / self.scale)
+
+    def quantile(self, level: float) -> Floats:
+        """Newton's method, within the bracket that the components' own quantiles give."""
+        normal = np.isinf(self.nu).all()
+        unit = special.ndtri(level) if normal else special.stdtrit(self.nu, level)
+        each = self.centre + self.scale * unit
+        low, high, value = each.min(axis=1), each.max(axis=1), np.sum(self.weight * each, axis=1)
+        for _ in range(60):
+            excess = self.cdf(value) - level
+            done = np.abs(excess) < 1e-7 * min(level, 1 - level)
+            if done.all():
+                break
+            low, high = np.where(excess < 0, value, low), np.where(excess < 0, high, value)
+            step = value - excess / np.maximum(self._density(value), 1e-300)
+            step = np.where((low < step) & (step < high), step, (low + high) / 2)
+            value = np.where(done, value, step)
+        return value
+
+    def _tail(self, z: Floats) -> Floats:
+        each = special.ndtr(z) if np.isinf(self.nu).all() else special.stdtr(self.nu, z)
+        return np.minimum(np.sum(self.weight * each, axis=1), 1.0)
+
+    def _density(self, value: Floats) -> Floats:
+        square, nu = ((value[:, None] - self.centre) / self.scale) ** 2, self.nu
+        if np.isinf(nu).all():
+            each = np.exp(-square / 2) / np.sqrt(2 * np.pi)
+        else:
+            each = (1 + square / nu) ** (-(nu + 1) / 2) / (np.sqrt(nu) * special.beta(nu / 2, 0.5))
+        return np.sum(self.weight * each / self.scale, axis=1)
 
 
 class NormalMixture(NamedTuple):

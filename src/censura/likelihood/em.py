@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from censura.engines.protocol import Engine, Likelihood
+from censura.engines.protocol import Engine
+from censura.engines.terms import Likelihood
 from censura.kernels.arrays import Floats
 from censura.likelihood.maximization import MStep
 

@@ -4,13 +4,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from censura.engines.protocol import SEARCH_TOLERANCE, CompleteLikelihood, Engine
+from censura.engines.protocol import SEARCH_TOLERANCE, Engine
+from censura.engines.terms import CompleteLikelihood
 from censura.errors import InputError
-from censura.kernels.arrays import Floats
+from censura.kernels.arrays import Floats, Integers
 from censura.likelihood.objective import curvature, jacobian, objective
 from censura.parts.parameters import ParameterSpace
 
-KINDS = ("observed", "empirical", "sandwich", "louis")
+KINDS = ("observed", "empirical", "sandwich", "louis", "cluster")
 _FLAT = 1e-5
 
 
@@ -27,16 +28,30 @@ def _scores(space: ParameterSpace, likelihood: CompleteLikelihood, free: Floats)
     return jacobian(pointwise, free, 1e-6, pointwise(free))
 
 
-def empirical_information(engine: Engine, free: Floats) -> Floats:
-    """The sum of the blocks' squared scores."""
+def _counted_once(engine: Engine, scores: Floats) -> Floats:
+    """Weighted scores, shrunk so that their squares count each block as often as its weight."""
+    weights = engine.block_weights
+    return scores if weights is None else scores / np.sqrt(weights + (weights == 0))[:, None]
+
+
+def squared_scores(engine: Engine, free: Floats, kind: str, clusters: Integers | None) -> Floats:
+    """The sum of the squared scores of the blocks, or of their clusters.
+
+    Weights count repeated blocks in the "empirical" kind, and are sampling weights in the others.
+    """
     space = engine.parameters
     scores = _scores(space, engine.likelihood(space.constrain(free), SEARCH_TOLERANCE), free)
+    if clusters is not None:
+        sums = np.array([np.bincount(clusters, each) for each in scores.T], dtype=float)
+        return sums @ sums.T
     if len(scores) <= space.size:
         raise InputError(
             f"Empirical and sandwich errors need more independent blocks ({len(scores)}) than "
             f"parameters ({space.size}). Use the observed information."
         )
-    scores -= scores.mean(axis=0)
+    weights = np.ones(len(scores)) if engine.block_weights is None else engine.block_weights
+    scores -= np.outer(weights, scores.sum(axis=0) / weights.sum())
+    scores = _counted_once(engine, scores) if kind == "empirical" else scores
     return scores.T @ scores
 
 
@@ -56,8 +71,9 @@ def louis_information(engine: Engine, free: Floats, rng: np.random.Generator) ->
     space = engine.parameters
     count = int(np.clip(20_000 // engine.n_blocks, 400, 2000))
     complete = engine.complete_likelihood(space.constrain(free), count, rng)
-    function = objective(space, complete)
-    scores = _scores(space, complete, free)
+    whole = engine.likelihood(space.constrain(free), SEARCH_TOLERANCE) if engine.recorded else None
+    function = objective(space, lambda at: complete(at) + (whole.truncation(at) if whole else 0.0))
+    scores = _counted_once(engine, _scores(space, complete, free))
     scores -= scores.mean(axis=0)
     flat = scores.reshape(-1, space.size)
     return curvature(function, free, function(free)[1]) - flat.T @ flat / (len(scores) - 1)

@@ -1,14 +1,16 @@
 """The M-step that EM, MCEM and SAEM share."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from censura.engines.protocol import Engine, Likelihood
+from censura.engines.protocol import Engine
+from censura.engines.terms import Likelihood
 from censura.kernels.arrays import Floats, Integers
 from censura.likelihood.ascent import Function, ascend
 from censura.likelihood.objective import curvature, objective, restricted, safe_inverse
+from censura.parts.parameters import Values
+from censura.parts.tape import Tensor
 
 
 class _Climber:
@@ -43,19 +45,23 @@ class MStep:
         self._climb_nu = _Climber(self._nu, 1)
 
     def __call__(self, statistics: Any, free: Floats, likelihood: Likelihood | None) -> Floats:
-        """The next free vector. `likelihood` is needed only if nu is estimated."""
+        """The next free vector. `likelihood` may be None unless it `needs_likelihood`."""
         engine, space = self.engine, self.engine.parameters
         values = engine.closed_form_step(statistics, space.constrain(free))
         if values is None:
-            expected = objective(space, partial(engine.expected_loglik, statistics))
-            moved = self._climb_q(expected, free)
+
+            def expected(at: Values) -> Tensor:
+                complete = engine.expected_loglik(statistics, at)
+                return complete + likelihood.truncation(at) if likelihood else complete
+
+            moved = self._climb_q(objective(space, expected), free)
         else:
             moved = space.unconstrain(values)
             moved[self._nu] = free[self._nu]
-        if self.estimates_nu and likelihood is not None:
+        if len(self._nu) and likelihood is not None:
             moved = self._climb_nu(objective(space, likelihood), moved)
         return moved
 
     @property
-    def estimates_nu(self) -> bool:
-        return len(self._nu) > 0
+    def needs_likelihood(self) -> bool:
+        return len(self._nu) > 0 or self.engine.recorded is not None

@@ -32,7 +32,7 @@ class _Chain:
 
     def sample(self, draws: int) -> Any:
         values = self.engine.parameters.constrain(self.free)
-        if self.maximize.estimates_nu and len(self.path) % _REPLAN_EVERY == 0:
+        if self.maximize.needs_likelihood and len(self.path) % _REPLAN_EVERY == 0:
             self._likelihood = self.engine.likelihood(values, 0.03)
         return self.engine.sampled_statistics(values, draws, self.rng)
 

@@ -1,5 +1,6 @@
 """Time series with censored values and autoregressive errors."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,16 +11,17 @@ import pandas as pd
 from censura.data.censored import Censored
 from censura.data.columns import column_source, require_frame, row_name
 from censura.data.formula import read_responses, split_formula
-from censura.engines.blocks.regression import RegressionStructure
-from censura.engines.protocol import Engine
+from censura.engines.blocks.engine import BlockEngine
 from censura.engines.series.engine import SeriesEngine
 from censura.errors import InputError
 from censura.likelihood.driver import Settings, maximize, require_count
 from censura.models.base import Model
 from censura.models.fit import Fit
 from censura.models.inputs.clock import Clock
-from censura.models.inputs.formula import read_formula
+from censura.models.inputs.formula import Inputs, Options
 from censura.models.inputs.steps import read_steps
+from censura.parts.correlations import Autoregression, Independent
+from censura.parts.errors import OneVariance
 from censura.parts.families import Family
 from censura.results.bound import Prediction
 from censura.results.estimation import Estimation
@@ -81,8 +83,10 @@ class Autoregressive(Model):
         The first p errors have the stationary normal law (for t innovations, a multivariate t with
         that scale), or are taken as given, and must then be observed.
     family : {"normal", "student_t"}
-    nu, nu_min
-        As for `Regression`.
+    nu, nu_min, scale, missing
+        As for `Regression`. The scale multiplies the error e, not only its innovation.
+    weights, errors
+        A series refuses these, with the reason.
     """
 
     _fit_class = AutoregressiveFit
@@ -99,9 +103,13 @@ class Autoregressive(Model):
         family: str = "normal",
         nu: float | None = None,
         nu_min: float = 2.0,
+        weights: str | None = None,
+        scale: str | None = None,
+        errors: Mapping[str, str | float] | None = None,
+        missing: str = "raise",
     ) -> None:
-        law = Family(family, nu, nu_min)
-        if law.skew:
+        shared = Options(family, nu, nu_min, weights, scale, errors, missing)
+        if Family(family, nu, nu_min).skew:
             raise InputError(
                 f"Autoregressive has the families 'normal' and 'student_t', not {family!r}. For "
                 "skewed values, try a log response."
@@ -109,19 +117,25 @@ class Autoregressive(Model):
         if initial not in ("stationary", "conditional"):
             raise InputError(f"initial={initial!r} must be 'stationary' or 'conditional'.")
         require_count("order", order)
-        frame, responses, design = read_formula(formula, data, single="Autoregressive")
-        self._design, self._clock, step = design, None, np.arange(len(frame))
+        inputs = Inputs(formula, data, shared, single="Autoregressive", needs=[time])
+        # A dropped row leaves a gap.
+        frame, step, self._clock = inputs.frame, np.flatnonzero(inputs.kept), None
         if time is not None:
             self._clock = Clock.of(frame, time, 0 * step, stepped=True)
             step = read_steps(frame, self._clock)
-        given = initial == "conditional"
-        engine = SeriesEngine(
-            responses.values, law, design.matrix, design.names, step, int(order), given
+        serial = OneVariance(
+            names=inputs.responses.names,
+            correlation=Autoregression(int(order)),
+            subject=0 * step,
+            time=1.0 * (step - step.min()),
         )
-        _check_length(engine, frame)
-        options: dict[str, Any] = {"order": order, "time": time, "initial": initial}
-        options |= {"family": family, "nu": nu, "nu_min": nu_min}
-        super().__init__(formula, frame, options, responses, engine, (*design.columns, time))
+        parts = inputs.parts(inputs.mean(), serial)
+        if reason := SeriesEngine.refusal(parts):
+            raise InputError(reason)
+        engine = SeriesEngine(inputs.cells.values, parts, initial == "conditional")
+        _check_length(engine, frame, len(inputs.design.names))
+        options = {"order": order, "time": time, "initial": initial}
+        super().__init__(formula, inputs, options, engine)
 
     def select_order(self, max_order: int = 4, criterion: str = "aic") -> pd.DataFrame:
         """Fit every order from 0 to `max_order`, and rank them by ``"aic"`` or ``"bic"``.
@@ -137,7 +151,9 @@ class Autoregressive(Model):
         require_count("max_order", max_order)
         if criterion not in ("aic", "bic"):
             raise InputError(f"criterion={criterion!r} must be 'aic' or 'bic'.")
-        _check_length(replace(self._engine, order=max_order), self.data)
+        _check_length(
+            self._of_order(max_order, max_order), self.data, len(self._inputs.design.names)
+        )
         rows = {}
         for order in range(max_order + 1):
             engine = self._of_order(order, max_order)
@@ -150,14 +166,19 @@ class Autoregressive(Model):
         table = pd.DataFrame(rows.values(), pd.Index(rows, name="order"), columns)
         return table.sort_values(criterion)
 
-    def _of_order(self, order: int, highest: int) -> Engine:
+    def _of_order(self, order: int, highest: int) -> Any:
+        """Without the first rows, so that each order takes the same rows as given."""
         full = self._engine
         step = full.step - (highest - order) * full.conditional
-        response, design = full.response[step >= 0], full.design[step >= 0]
+        rows = np.flatnonzero(step >= 0)
+        parts, response = full.parts.take(rows), full.response[rows]
         if not order:
-            names = self._responses.names
-            return RegressionStructure(response, full.family, design, full.terms, names)
-        return replace(full, response=response, design=design, step=step[step >= 0], order=order)
+            errors = replace(parts.errors, correlation=Independent(), subject=None, time=None)
+            return BlockEngine(response, replace(parts, errors=errors))
+        errors = replace(
+            parts.errors, correlation=Autoregression(order), time=step[rows].astype(float)
+        )
+        return SeriesEngine(response, replace(parts, errors=errors), full.conditional)
 
     def _prediction(self, data: Any, one_step: bool = False) -> Prediction:
         frame, engine, first = self.data, self._engine, 0
@@ -166,12 +187,16 @@ class Autoregressive(Model):
             engine, first = self._extended(frame, one_step), len(self.data)
         return Prediction(frame.index, self._responses, partial(engine.one_step, first))
 
+    def _future_columns(self) -> list[str]:
+        """The columns, other than time, that a forecast needs."""
+        return [name for name in self._inputs.predictor_columns if name != self._options["time"]]
+
     def _future(self, data: Any) -> pd.DataFrame:
         """The rows to forecast, from a table or a number of steps."""
         if not isinstance(data, int | np.integer):
             return require_frame(data)
         require_count("data", data)
-        if others := [name for name in self._design.columns if name != self._options["time"]]:
+        if others := self._future_columns():
             raise InputError(f"A forecast needs the future values of {others}. Pass a table.")
         if self._clock is None:
             return pd.DataFrame(index=pd.RangeIndex(data) + len(self.data))
@@ -192,21 +217,18 @@ class Autoregressive(Model):
         if with_response:
             new = read_responses(split_formula(self.formula)[0], frame).values
         old = fitted.response
-        return replace(
-            fitted,
-            response=Censored(np.vstack([old.lower, new.lower]), np.vstack([old.upper, new.upper])),
-            design=np.vstack([fitted.design, self._design.transform(frame)]),
-            step=np.append(fitted.step, step),
-        )
+        both = Censored(np.vstack([old.lower, new.lower]), np.vstack([old.upper, new.upper]))
+        later = self._inputs.new_parts(fitted.parts, frame, subject=0 * step, time=1.0 * step)
+        return replace(fitted, response=both, parts=fitted.parts.join(later))
 
 
-def _check_length(engine: SeriesEngine, frame: pd.DataFrame) -> None:
+def _check_length(engine: SeriesEngine, frame: pd.DataFrame, terms: int) -> None:
     order = engine.order
-    needed = 2 * order + len(engine.terms) + 1
+    needed = 2 * order + terms + 1
     if engine.n_cells < needed:
         raise InputError(
             f"A series of {engine.n_cells} values is too short for order {order} and "
-            f"{len(engine.terms)} coefficients, which need {needed}. Lower the order, or "
+            f"{terms} coefficients, which need {needed}. Lower the order, or "
             "add rows."
         )
     if order > MOST_ORDER:

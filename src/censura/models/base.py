@@ -1,18 +1,20 @@
 """What the five public models share."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import pandas as pd
 
-from censura.data.formula import Responses
 from censura.engines.protocol import Engine
 from censura.errors import DataWarning, InputError
 from censura.kernels.threads import serial_blas
 from censura.likelihood.driver import Settings, maximize
 from censura.likelihood.information import check_kind
 from censura.models.fit import Fit
+from censura.models.inputs.clusters import read_clusters
+from censura.models.inputs.formula import Inputs
+from censura.models.inputs.row_options import refuse_varying
 from censura.models.posterior import PosteriorMethods
 from censura.parts.parameters import Values
 from censura.results import storage
@@ -33,19 +35,20 @@ class Model(PosteriorMethods):
     _fit_class: ClassVar[type[Fit]] = Fit
 
     def __init__(
-        self,
-        formula: str,
-        frame: pd.DataFrame,
-        options: dict[str, Any],
-        responses: Responses,
-        engine: Engine,
-        columns: Iterable[str | None],
+        self, formula: str, inputs: Inputs, options: dict[str, Any], engine: Engine
     ) -> None:
-        """`options` are the keyword arguments that would build the same model again."""
-        used = dict.fromkeys(name for name in (*responses.columns, *columns) if name is not None)
+        """`options` are its own keyword arguments, beyond those that all models share."""
+        if reason := engine.refusal(engine.parts):
+            raise InputError(reason)
+        if (name := inputs.options.weights) and engine.parts.weights is not None:
+            refuse_varying(inputs.frame, name, engine.parts.weights, engine.block_of_row)
+        # Before pandas 3, a shallow copy would follow the user's later changes.
+        deep = int(pd.__version__.partition(".")[0]) < 3
+        self._source = inputs.source[inputs.columns].copy(deep=deep)
+        self.data = self._source if inputs.kept.all() else self._source[inputs.kept]
         self.formula, self.family = formula, engine.family.name
-        self.data = frame[list(used)].copy(deep=int(pd.__version__.partition(".")[0]) < 3)
-        self._options, self._responses, self._engine = options, responses, engine
+        self._inputs, self._responses, self._engine = inputs, inputs.cells, engine
+        self._options = options | inputs.options._asdict()
         if engine.n_cells < engine.parameters.size:
             raise InputError(
                 f"The model has {engine.parameters.size} parameters, but the data have only "
@@ -60,6 +63,7 @@ class Model(PosteriorMethods):
         progress: bool | None = None,
         start: Mapping[str, Any] | None = None,
         cov_type: str | None = None,
+        cluster: Any = None,
         max_iter: int | None = None,
         draws: int | tuple[int, int] | None = None,
         memory_free: float | None = None,
@@ -78,7 +82,11 @@ class Model(PosteriorMethods):
         start : dict, optional
             Estimates to start from, in place of the model's own starts.
         cov_type : {"observed", "empirical", "sandwich", "louis"}, optional
-            The source of the standard errors; by default the observed information.
+            The source of the standard errors; by default the observed information. With
+            `weights`, ``"sandwich"`` takes them as sampling weights.
+        cluster : str or array, optional
+            A column of the data, or a label for each row. Standard errors are then robust to any
+            correlation within a cluster, with no small-sample factor.
         max_iter : int, optional
             A limit on the iterations, which then run from one start.
         draws : int or (int, int), optional
@@ -94,7 +102,11 @@ class Model(PosteriorMethods):
         """
         settings = Settings(method, max_iter, draws, memory_free, stop_early)
         values = None if start is None else self._engine.parameters.values(start)
-        fit = self._fit(settings, values, check_kind(cov_type or "observed"), seed, progress)
+        kind, clusters = check_kind(cov_type or "observed"), None
+        if cluster is not None or kind == "cluster":
+            kind, clusters = "cluster", read_clusters(self._inputs, self._engine, cluster, cov_type)
+        fit = self._fit(settings, values, kind, seed, progress)
+        fit._clusters = clusters
         fit._warn()
         return fit
 
@@ -122,7 +134,7 @@ class Model(PosteriorMethods):
         return self._by_row(self._engine.simulate(values, generator(seed)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        recipe = {"formula": self.formula, "data": self.data, "options": self._options}
+        recipe = {"formula": self.formula, "data": self._source, "options": self._options}
         return _restore, (type(self), storage.stamped(recipe))
 
 

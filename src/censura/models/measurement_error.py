@@ -1,6 +1,8 @@
 """The structural measurement-error model, for comparing instruments."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -10,18 +12,20 @@ from scipy import special
 
 from censura.data.censored import Censored
 from censura.data.columns import require_frame
-from censura.data.formula import Responses, check_information, read_responses, split_formula
-from censura.data.qualifiers.checks import warn_of_misreading
+from censura.data.formula import Responses, read_responses, split_formula
 from censura.data.syntax import parse_terms
-from censura.engines.blocks.latent import latent_mixtures
-from censura.engines.blocks.measurement_error import MeasurementStructure
+from censura.engines.blocks.engine import BlockEngine
+from censura.engines.blocks.latent import draw_latent, latent_mixtures, new_readings
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
 from censura.likelihood.information import invert
 from censura.likelihood.objective import jacobian
 from censura.models.base import Model
 from censura.models.block_fit import BlockFit, latent_table
-from censura.parts.families import Family, selection_mean, variance_inflation
+from censura.models.inputs.formula import Inputs, Options
+from censura.parts import instruments
+from censura.parts.families import selection_mean, variance_inflation
+from censura.parts.instruments import Calibration, InstrumentErrors, TrueValue
 from censura.results.bound import Prediction
 from censura.results.tables import Seed, Threshold
 
@@ -33,7 +37,7 @@ class MeasurementErrorFit(BlockFit):
     """A fitted `MeasurementError` model."""
 
     model: "MeasurementError"
-    _engine: MeasurementStructure
+    _engine: BlockEngine
     _whitened_by_default = False
 
     def predict(
@@ -70,7 +74,7 @@ class MeasurementErrorFit(BlockFit):
         """
         frame = self.model._rows(data)
         units = self._engine if data is None else self.model._units(frame)
-        laws = latent_mixtures(units, self._values, units.latent(self._values))
+        laws = latent_mixtures(units, self._values)
         table = latent_table(laws, frame.index, ["x"], alpha)
         table.insert(1, "variance", table["sd"] ** 2)
         return table
@@ -78,7 +82,8 @@ class MeasurementErrorFit(BlockFit):
     def reliability(self) -> pd.DataFrame:
         """The share of each instrument's variance that is the true value's, with its `se`.
 
-        With `nu` at 2 or below there is no variance, and it is the share of the scale.
+        With `nu` at 2 or below there is no variance, and it is the share of the scale. It leaves
+        out known `errors`, and under a model of the `scale` holds at its mean predictors.
         """
 
         def shares(free: Floats) -> Floats:
@@ -87,13 +92,13 @@ class MeasurementErrorFit(BlockFit):
             if "Delta" in values:
                 inflation = variance_inflation(values.get("nu", np.inf))
                 spread = spread - (selection_mean(values) * values["Delta"][0]) ** 2 / inflation
-            signal = self._engine.slopes(values) ** 2 * spread
+            signal = instruments.slopes(values) ** 2 * spread
             return signal / (signal + values["omega2"])  # type: ignore[no-any-return]
 
         free, information, _ = self._optimum
         slopes = jacobian(shares, free, 1e-6)
         se = np.sqrt(np.diag(slopes @ invert(information)[0] @ slopes.T))
-        index = pd.Index(self._engine.names, name="instrument")
+        index = pd.Index(self.model.responses, name="instrument")
         return pd.DataFrame(
             {
                 "reliability": shares(free),
@@ -111,7 +116,7 @@ class MeasurementErrorFit(BlockFit):
             `statistic`, `df` and `p_value`, for each instrument and for all at once, under no
             additive bias (alpha = 0), no proportional bias (beta = 1), and neither.
         """
-        names, places = self._engine.names[1:], self._space.places
+        names, places = self.model.responses[1:], self._space.places
         everything = np.arange(self.n_params)
         alpha, beta = everything[places["alpha"]], everything[places["beta"]]
         gap, covariance = (
@@ -148,13 +153,13 @@ class MeasurementError(Model):
     variance_ratio : float, optional
         With one response, the known ratio of its `omega2` to the reference's, as in Deming
         regression. One response needs this or `error_variance`.
-    family, nu, nu_min
+    family, nu, nu_min, weights, scale, errors, missing
         As for `Regression`.
     """
 
     _fit_class = MeasurementErrorFit
     _response_dim = "instrument"
-    _engine: MeasurementStructure
+    _engine: BlockEngine
 
     def __init__(
         self,
@@ -166,42 +171,53 @@ class MeasurementError(Model):
         family: str = "normal",
         nu: float | None = None,
         nu_min: float = 2.0,
+        weights: str | None = None,
+        scale: str | None = None,
+        errors: Mapping[str, str | float] | None = None,
+        missing: str = "raise",
     ) -> None:
-        known = {"error_variance": error_variance, "variance_ratio": variance_ratio}
-        law, frame = Family(family, nu, nu_min), require_frame(data)
+        shared = Options(family, nu, nu_min, weights, scale, errors, missing)
+        known: dict[str, Any] = {"error_variance": error_variance, "variance_ratio": variance_ratio}
         others, self._reference = split_formula(formula)
-        if len(parse_terms(self._reference, frame.columns)) != 1:
+        if len(parse_terms(self._reference, require_frame(data).columns)) != 1:
             raise InputError(
                 f"The right of {formula!r} must be the one reference instrument, as in 'y1 + y2 ~ "
                 "x'."
             )
         self._terms = f"{self._reference} + {others}"
-        responses = read_responses(self._terms, frame)
-        if responses.truncation is not None:
-            raise InputError("MeasurementError takes no truncated() response.")
-        warn_of_misreading(frame, [responses], [])
-        check_information(responses)
-        _check_known(responses, error_variance, variance_ratio)
-        engine = MeasurementStructure(responses.values, law, responses.names, **known)
-        options = known | {"family": family, "nu": nu, "nu_min": nu_min}
-        super().__init__(formula, frame, options, responses, engine, ())
+        inputs = Inputs(f"{self._terms} ~ 1", data, shared)
+        names = inputs.responses.names
+        _check_known(inputs.responses, error_variance, variance_ratio)
+        parts = inputs.parts(
+            Calibration(names=names, unit=np.zeros(len(inputs.frame))),
+            InstrumentErrors(names=names, **known),
+            [TrueValue(instruments=len(names))],
+            centred=error_variance is None,
+        )
+        super().__init__(formula, inputs, known, BlockEngine(inputs.cells.values, parts))
 
     def sample_true_values(self, idata: Any, *, seed: Seed = 0) -> "xr.DataArray":
         """Draw each unit's true value, which `sample` integrates out: (chain, draw, row)."""
-        drawn = self._latent_draws(idata, self._engine.latent, {"value": ["x"]}, seed)
+        drawn = self._latent_draws(
+            idata, partial(draw_latent, self._engine), {"value": ["x"]}, seed
+        )
         return drawn.squeeze("value", drop=True)
 
     def _prediction(self, data: Any) -> Prediction:
         frame, everyone = self._rows(data), self._responses
         others = replace(everyone, names=everyone.names[1:], transforms=everyone.transforms[1:])
-        return Prediction(frame.index, others, self._units(frame, reference_only=True).predictive)
+        law = partial(new_readings, self._units(frame, reference_only=True))
+        return Prediction(frame.index, others, law)
 
-    def _units(self, frame: pd.DataFrame, reference_only: bool = False) -> MeasurementStructure:
+    def _units(self, frame: pd.DataFrame, reference_only: bool = False) -> BlockEngine:
         """The engine of other units."""
         read = read_responses(self._reference if reference_only else self._terms, frame).values
         unread = [(0, 0), (0, len(self.responses) - read.shape[1])]
         bounds = (np.pad(end, unread, constant_values=np.nan) for end in (read.lower, read.upper))
-        return replace(self._engine, response=Censored(*bounds))
+        fitted = self._engine.parts
+        lines = Calibration(names=self._responses.names, unit=np.zeros(len(frame)))
+        parts = self._inputs.new_parts(fitted, frame, fitted.effects, lines)
+        return BlockEngine(Censored(*bounds), parts)
 
 
 def _check_known(responses: Responses, variance: Any, ratio: Any) -> None:

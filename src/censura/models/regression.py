@@ -1,16 +1,25 @@
 """Multivariate regression with censored responses."""
 
+from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from censura.engines.blocks.regression import RegressionStructure
+from censura.data.columns import require_frame
+from censura.engines.blocks.engine import BlockEngine
+from censura.engines.blocks.prediction import predictive
+from censura.engines.marginals import cell_laws
 from censura.errors import InputError
 from censura.models.base import Model
 from censura.models.block_fit import BlockFit
-from censura.models.inputs.formula import read_formula
-from censura.parts.families import Family, selection_mean
+from censura.models.inputs.formula import Inputs, Options
+from censura.parts import tape
+from censura.parts.errors import Unstructured
+from censura.parts.families import Skewness, selection_mean
+from censura.parts.part import Cells
+from censura.parts.scales import Covariance
 from censura.results.bound import Prediction
 from censura.results.tables import Threshold
 
@@ -22,7 +31,7 @@ class RegressionFit(BlockFit):
     """A fitted `Regression`."""
 
     model: "Regression"
-    _engine: RegressionStructure
+    _engine: BlockEngine
     _whitened_by_default = False
 
     def predict(
@@ -64,18 +73,35 @@ class RegressionFit(BlockFit):
         """
         from censura import distributions
 
-        design, values = self.model._design, self._values
+        parts, values, inputs = self._engine.parts, self._values, self.model._inputs
+        if parts.predictors:
+            raise InputError("Given an uncertain predictor, a row's law is a mixture. Use predict.")
         if isinstance(data, dict | pd.Series):
             data = {name: np.atleast_1d(value) for name, value in data.items()}
-        rows = design.matrix[:1] if data is None else design.transform(data)
-        if len(rows) != 1 or (data is None and design.columns):
-            raise InputError(f"Give one row of the predictors {list(design.columns)}.")
-        loc = rows[0] @ values["beta"]
-        shape = {name: self.estimates[name] for name in ("lam", "nu") if name in self.estimates}
-        if "lam" in shape:
-            loc = loc - selection_mean(values) * values["Delta"]
+        if data is not None:
+            parts = inputs.new_parts(parts, require_frame(data))
+        if (
+            inputs.design.columns or parts.errors.scale_model
+            if data is None
+            else parts.mean.n_rows > 1
+        ):
+            raise InputError(f"Give one row of the predictors {list(inputs.design.columns)}.")
+        dim, row = parts.n_responses, parts.take(np.zeros(1, dtype=np.int64))
+        left, right = (Cells(0 * side, side) for side in np.divmod(np.arange(dim * dim), dim))
+        scale, laws = (
+            row.covariance(left, right, tape)(values).reshape(dim, dim),
+            cell_laws(row, values),
+        )
+        loc, shape = laws.centre[0], {"nu": laws.nu} if parts.family.heavy else {}
+        if laws.delta is not None:
+            loc = loc - selection_mean(values) * laws.delta[0]
+            skewness = Skewness(
+                "lam", Covariance("Sigma", np.linalg.cholesky(scale)), coords={"": range(dim)}
+            )
+            shape["lam"] = skewness.estimate({"Sigma": scale, "Delta": laws.delta[0]})
         kind = getattr(distributions, self.model.family.title().replace("_", ""))
-        return kind(loc, values["Sigma"], **shape)  # type: ignore[no-any-return]
+        law, bounds = kind(loc, scale, **shape), row.truncation
+        return law if bounds is None else law.truncate(bounds.lower[0], bounds.upper[0])  # type: ignore[no-any-return]
 
 
 class Regression(Model):
@@ -94,10 +120,18 @@ class Regression(Model):
         Fixes the degrees of freedom of a t family.
     nu_min : float
         The least value that an estimated `nu` may take.
+    weights : str, optional
+        The column that multiplies each row's log-likelihood.
+    scale : str, optional
+        Predictors z, as in ``"z + g"``. The error's sd is multiplied by ``exp(z' gamma)``.
+    errors : dict, optional
+        For a response or a predictor, the column of its known sd on the modelled scale.
+    missing : {"raise", "drop"}
+        What to do with a row that lacks a predictor.
     """
 
     _fit_class = RegressionFit
-    _engine: RegressionStructure
+    _engine: BlockEngine
 
     def __init__(
         self,
@@ -107,24 +141,24 @@ class Regression(Model):
         family: str = "normal",
         nu: float | None = None,
         nu_min: float = 2.0,
+        weights: str | None = None,
+        scale: str | None = None,
+        errors: Mapping[str, str | float] | None = None,
+        missing: str = "raise",
     ) -> None:
-        errors = Family(family, nu, nu_min)
-        frame, responses, self._design = read_formula(formula, data)
-        terms = self._design.names
-        if len(frame) < len(terms) + len(responses.names):
+        shared = Options(family, nu, nu_min, weights, scale, errors, missing)
+        inputs = Inputs(formula, data, shared)
+        rows, terms, names = len(inputs.frame), inputs.design.names, inputs.responses.names
+        if rows < len(terms) + len(names):
             raise InputError(
-                f"{len(frame)} rows cannot determine {len(terms)} coefficients and the scale of "
-                f"{len(responses.names)} responses. Add rows, or drop terms or responses."
+                f"{rows} rows cannot determine {len(terms)} coefficients and the scale of "
+                f"{len(names)} responses. Add rows, or drop terms or responses."
             )
-        engine = RegressionStructure(
-            responses.values, errors, self._design.matrix, terms, responses.names
-        )
-        options = {"family": family, "nu": nu, "nu_min": nu_min}
-        super().__init__(formula, frame, options, responses, engine, self._design.columns)
+        parts = inputs.parts(inputs.mean(matrix=True), Unstructured(names=names))
+        super().__init__(formula, inputs, {}, BlockEngine(inputs.cells.values, parts))
 
     def _prediction(self, data: Any) -> Prediction:
-        frame = self._rows(data)
-        design = self._design.matrix if data is None else self._design.transform(frame)
-        return Prediction(
-            frame.index, self._responses, lambda at, _: self._engine.predictive(at, design)
-        )
+        frame, inputs, new = self._rows(data), self._inputs, self._engine.parts
+        new = new if data is None else inputs.new_parts(new, frame)
+        law = partial(predictive, self._engine, new, inputs.readings(frame))
+        return Prediction(frame.index, inputs.responses, law)

@@ -1,6 +1,6 @@
 """Geostatistical models with censored sites."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -18,8 +18,9 @@ from censura.kernels.arrays import Floats
 from censura.models.base import Model
 from censura.models.block_fit import variogram_table
 from censura.models.fit import Fit
-from censura.models.inputs.formula import read_formula
+from censura.models.inputs.formula import Inputs, Options
 from censura.parts.families import Family
+from censura.parts.field import Field, Nugget
 from censura.parts.spatial_correlations import SpatialCorrelation
 from censura.results.bound import Prediction
 from censura.results.tables import Seed, Threshold
@@ -80,11 +81,11 @@ class SpatialFit(Fit):
 
     def _without(self, row: int) -> tuple[float, float, float]:
         """Predict one site afresh, where reweighting leaves too few points."""
-        full, values, here = self._engine, self._values, slice(row, row + 1)
+        full, values = self._engine, self._values
         lower, upper = full.response.lower.copy(), full.response.upper.copy()
         lower[row] = upper[row] = np.nan
         rest = replace(full, response=Censored(lower, upper))
-        law = rest.predictive(full.design[here], full.sites[here], True, values, 1000)
+        law = rest.predictive(full.parts.take(np.array([row])), True, values, 1000)
         return law.mean()[0], law.sd()[0], self.loglik - rest.loglik(values)[0]
 
     def variogram(
@@ -137,9 +138,14 @@ class Spatial(Model):
         family: str = "normal",
         nu: float | None = None,
         nu_min: float = 2.0,
+        weights: str | None = None,
+        scale: str | None = None,
+        errors: Mapping[str, str | float] | None = None,
+        missing: str = "raise",
     ) -> None:
-        law, function = Family(family, nu, nu_min), SpatialCorrelation.checked(correlation, kappa)
-        if family != "normal":
+        shared = Options(family, nu, nu_min, weights, scale, errors, missing)
+        function = SpatialCorrelation.checked(correlation, kappa)
+        if Family(family, nu, nu_min).name != "normal":
             raise InputError(
                 f"Spatial has only family='normal', not {family!r}. Try a log response."
             )
@@ -156,21 +162,29 @@ class Spatial(Model):
                 f"need about {_BYTES_PER_PAIR * rows**2 / 1e9:,.0f} GB of memory. Thin the sites, "
                 "or fit regions apart."
             )
-        frame, responses, self._design = read_formula(formula, data, single="Spatial")
-        sites = self._sites(frame)
-        _check_sites(frame, sites, nugget)
-        design = self._design
-        engine = DenseField(
-            responses.values, law, design.matrix, design.names, sites, function, nugget
-        )
-        options = {"coords": self._coords, "correlation": correlation, "kappa": kappa}
-        columns = (*design.columns, *self._coords)
-        super().__init__(formula, frame, options | {"nugget": nugget}, responses, engine, columns)
+        inputs = Inputs(formula, data, shared, single="Spatial", needs=self._coords)
+        sites = self._sites(inputs.frame)
+        _check_sites(inputs.frame, sites, nugget)
+        if scale is not None and nugget == 0:
+            raise InputError("scale= multiplies the nugget, so it cannot go with nugget=0.")
+        field = Field(sites=sites, correlation=function, may_vanish=nugget != 0)
+        noise = Nugget(names=inputs.responses.names, fixed=nugget)
+        parts = inputs.parts(inputs.mean(), noise, [field], centred=nugget is None)
+        options: dict[str, Any] = {
+            "coords": self._coords,
+            "correlation": correlation,
+            "kappa": kappa,
+        }
+        options["nugget"] = nugget
+        super().__init__(formula, inputs, options, DenseField(inputs.cells.values, parts))
 
     def _prediction(self, data: Any, nugget: bool = True) -> Prediction:
-        frame = self._rows(data)
-        targets = self._design.transform(frame), self._sites(frame), bool(nugget)
-        return Prediction(frame.index, self._responses, partial(self._engine.predictive, *targets))
+        frame, engine = self._rows(data), self._engine
+        field = replace(engine.field, sites=self._sites(frame))
+        new = self._inputs.new_parts(engine.parts, frame, [field])
+        return Prediction(
+            frame.index, self._responses, partial(engine.predictive, new, bool(nugget))
+        )
 
     def _sites(self, frame: pd.DataFrame) -> Floats:
         return np.column_stack([numeric_column(frame, name, "coordinate") for name in self._coords])

@@ -154,7 +154,7 @@ class Skewness(Parameter):
 
     def value(self, estimates: Estimates) -> Any:
         lam = np.atleast_1d(estimates[self.name])
-        factor = self.scale.factor({self.scale.key: estimates[self.scale.name]})
+        factor = self.scale.factor({self.scale.key: self.scale.value(estimates)})
         return factor @ _rotation(factor).T @ lam / math.sqrt(1 + lam @ lam)
 
     def at_boundary(self, values: Values) -> str | None:

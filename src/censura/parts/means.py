@@ -1,12 +1,13 @@
-"""Parameters that set a location: regression coefficients and intercepts."""
+"""The linear mean, and the parameters that set a location."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from censura.kernels.arrays import Floats
 from censura.parts.parameters import Coords, Parameter, Values
+from censura.parts.part import Baseline, Formula, Mean
 from censura.parts.tape import Tensor
 
 
@@ -77,22 +78,14 @@ def whitening_basis(design: Floats) -> Floats:
     return np.linalg.inv(np.linalg.qr(design, mode="r")) * np.sqrt(len(design))
 
 
-class LeastSquares(NamedTuple):
-    """A rough fit to stand-ins for the censored cells, for starting values and scales."""
+def least_squares(design: Floats, filled: Floats, coords: Coords, name: str = "beta") -> Baseline:
+    """Regress `filled`, (rows, responses) with NaN for missing, on the design.
 
-    parameter: Coefficients
-    beta: Floats
-    residuals: Floats
-    """Zero where the response is missing."""
-
-
-def least_squares(design: Floats, filled: Floats, coords: Coords) -> LeastSquares:
-    """Regress `filled`, (rows,) or (rows, responses) with NaN for missing, on the design."""
-    basis = whitening_basis(design)
-    columns = filled.reshape(len(filled), -1)
-    seen = ~np.isnan(columns)
-    mean, reach = np.nanmean(columns, axis=0), np.nanstd(columns, axis=0)
-    known = np.where(seen, columns, 0.0)
+    The coefficients are a matrix if `coords` has two dimensions, and else a vector.
+    """
+    basis, seen = whitening_basis(design), ~np.isnan(filled)
+    mean, reach = np.nanmean(filled, axis=0), np.nanstd(filled, axis=0)
+    known = np.where(seen, filled, 0.0)
     white = basis.T @ (design.T @ known) / len(design)
     for k in np.flatnonzero(~seen.all(axis=0)):
         white[:, k] = np.linalg.lstsq(design[seen[:, k]] @ basis, known[seen[:, k], k])[0]
@@ -101,8 +94,36 @@ def least_squares(design: Floats, filled: Floats, coords: Coords) -> LeastSquare
     reach = np.where(reach > 0, reach, np.maximum(np.abs(mean), 1.0))
     unit = np.maximum(np.sqrt((residuals**2).sum(axis=0) / seen.sum(axis=0)), 1e-9 * reach)
     centre = np.outer(basis @ (basis.T @ design.mean(axis=0)), mean)
-    shape, each = (len(basis), *filled.shape[1:]), filled.shape[1:]
+    each = filled.shape[1 : len(coords)]
+    shape = (len(basis), *each)
     parameter = Coefficients(
-        "beta", centre.reshape(shape), basis, unit.reshape(each), reach.reshape(each), coords=coords
+        name, centre.reshape(shape), basis, unit.reshape(each), reach.reshape(each), coords=coords
     )
-    return LeastSquares(parameter, beta.reshape(shape), residuals.reshape(filled.shape))
+    return Baseline([parameter], {name: beta.reshape(shape)}, unit, residuals)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinearMean(Mean):
+    """``design @ beta + offset``."""
+
+    design: Floats
+    terms: tuple[str, ...]
+    responses: tuple[str, ...] | None = None
+    """Their names, if `beta` has a column for each. Without them it is a vector."""
+    offset: Floats | None = None
+
+    by_row = ("design", "offset")
+
+    def baseline(self, filled: Floats) -> Baseline:
+        coords: Coords = {"term": self.terms}
+        if self.responses is not None:
+            coords["response"] = self.responses
+        rest = filled if self.offset is None else filled - self.offset[:, None]
+        return least_squares(self.design, rest, coords)
+
+    def formula(self, xp: Any) -> Formula:
+        design = xp.data(self.design)
+        if self.offset is None:
+            return lambda values: (design @ values["beta"]).ravel()
+        offset = xp.data(np.repeat(self.offset, len(self.responses) if self.responses else 1))
+        return lambda values: (design @ values["beta"]).ravel() + offset

@@ -1,7 +1,7 @@
 """Parameters that set a scale: variances, ranges and covariance matrices."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,22 @@ _VANISHED = 1e-4
 
 
 @dataclass(eq=False)
-class Variance(Parameter):
+class Scale(Parameter):
+    """A variance or a covariance matrix."""
+
+    pivot: Floats | None = field(default=None, kw_only=True)
+    """Under a model of the scale, its value is that at these predictors, and its estimate at 0."""
+
+    def to_origin(self, values: Values, xp: Any = tape) -> Tensor:
+        """The estimate divided by the value."""
+        return 1.0 if self.pivot is None else xp.exp(-2 * (values["gamma"] * self.pivot).sum())
+
+    def estimate(self, values: Values) -> Any:
+        return values[self.key] * self.to_origin(values)
+
+
+@dataclass(eq=False)
+class Variance(Scale):
     """One variance or a vector of them, of about the size `typical`."""
 
     typical: Any
@@ -40,7 +55,7 @@ class Variance(Parameter):
             self.require(variance >= 0, estimates, "zero or more")
         else:
             self.require(variance > 0, estimates, "positive")
-        return variance
+        return variance / self.to_origin(estimates)
 
     def pinned(self, values: Values) -> Mask:
         least = _VANISHED / 10 if self.may_vanish else _VANISHED**2
@@ -98,7 +113,7 @@ class Range(Parameter):
 
 
 @dataclass(eq=False)
-class Covariance(Parameter):
+class Covariance(Scale):
     """``F F'`` with ``F = root @ L`` and L lower triangular; `root` is a factor of typical size."""
 
     root: Floats
@@ -169,7 +184,7 @@ class Covariance(Parameter):
             self.require(least > -1e-6, estimates, "positive semi-definite")
         else:
             self.require(least > 0, estimates, "positive definite")
-        return 0.5 * (matrix + matrix.T)
+        return 0.5 * (matrix + matrix.T) / self.to_origin(estimates)
 
     def at_boundary(self, values: Values) -> str | None:
         least = np.linalg.eigvalsh(self._relative(values[self.key]))[0]

@@ -81,14 +81,19 @@ class Node:
         return record(self.value.T, (self, np.transpose))
 
     def reshape(self, shape: tuple[int, ...]) -> Tensor:
-        a = self.value
+        a = np.asarray(self.value)
         return record(a.reshape(shape), (self, lambda g: np.asarray(g).reshape(a.shape)))
 
     def ravel(self) -> Tensor:
-        return self.reshape((-1,))
+        return self if self.value.ndim == 1 else self.reshape((-1,))
 
     def sum(self) -> Tensor:
         return record(self.value.sum(), (self, lambda g: np.full(self.value.shape, g)))
+
+
+def data(array: np.ndarray) -> np.ndarray:
+    """An array that a formula reads. A graph wraps it, and the tape need not."""
+    return array
 
 
 def plain(x: Tensor) -> Any:

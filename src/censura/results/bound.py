@@ -10,7 +10,8 @@ import pandas as pd
 from censura.data.censored import Censored
 from censura.data.columns import require_frame
 from censura.data.formula import Responses
-from censura.engines.protocol import Engine, Predictive
+from censura.engines.predictive import Predictive
+from censura.engines.protocol import Engine
 from censura.kernels.arrays import Floats
 from censura.parts.parameters import Fixed, Values
 from censura.results.summary import Summary
@@ -38,6 +39,8 @@ class BoundModel(ABC):
     formula: str
     family: str
     data: pd.DataFrame
+    _source: pd.DataFrame
+    """`data`, and the rows that ``missing="drop"`` dropped."""
     _options: dict[str, Any]
     _responses: Responses
     _engine: Engine
@@ -45,7 +48,7 @@ class BoundModel(ABC):
 
     @property
     def responses(self) -> list[str]:
-        """The names of the responses, as results label them."""
+        """The names of the responses and then of uncertain predictors, as results label them."""
         return list(self._responses.names)
 
     @abstractmethod
@@ -74,6 +77,8 @@ class BoundModel(ABC):
             for name, value in self._options.items()
             if name not in ("family", "nu", "nu_min") and value is not None and value is not False
         }
+        if shown.get("missing") == "raise":
+            del shown["missing"]
         if self._options.get("correlation", "ar") != "ar":
             shown.pop("order", None)
         facts = {
@@ -85,6 +90,11 @@ class BoundModel(ABC):
             f"{m.name} = {m.number:g}" for m in members if isinstance(m, Fixed)
         )
         cells, size = self._engine.response, f"{len(self.data):,} rows"
+        if predictors := self._engine.parts.predictors:
+            names = ", ".join(predictors.names)
+            facts["Uncertain predictors"] = f"{names}; the log-likelihood is the joint one"
+        if dropped := len(self._source) - len(self.data):
+            size += f" ({dropped:,} more dropped for a missing predictor)"
         if self._block_dim == "subject":
             size += f" of {self._engine.n_blocks:,} subjects"
         facts["Data"] = (

@@ -12,6 +12,7 @@ from scipy import special
 
 from censura.data.columns import suggestion
 from censura.engines.protocol import Engine
+from censura.engines.terms import weighted_sum
 from censura.errors import (
     AccuracyWarning,
     BoundaryWarning,
@@ -20,7 +21,7 @@ from censura.errors import (
     DataWarning,
     InputError,
 )
-from censura.kernels.arrays import Floats
+from censura.kernels.arrays import Floats, Integers
 from censura.kernels.threads import serial_blas
 from censura.likelihood import information
 from censura.likelihood.driver import Outcome
@@ -57,6 +58,9 @@ class Estimation:
         The kind of covariance behind `bse`, `conf_int` and `summary`.
     """
 
+    _clusters: Integers | None = None
+    """The cluster of each block, for ``cov_type="cluster"``."""
+
     def __init__(
         self, engine: Engine, outcome: Outcome, method: str, cov_type: str, seed: int
     ) -> None:
@@ -75,12 +79,13 @@ class Estimation:
         """What a pickle keeps. None of it depends on how the optimiser moves the parameters."""
         self._covariance(self.cov_type)
         record = {name.lstrip("_"): getattr(self, name) for name in _RECORDED}
+        record["clusters"] = self._clusters
         return record | {"estimates": self._space.estimates(self._values)}
 
     def _restore(self, engine: Engine, record: dict[str, Any]) -> None:
         self._engine, self._space = engine, engine.parameters
         vars(self).update({name: record[name.lstrip("_")] for name in _RECORDED})
-        self._values = self._space.values(self.estimates)
+        self._values, self._clusters = self._space.values(self.estimates), record.get("clusters")
 
     @cached_property
     def _optimum(self) -> Optimum:
@@ -115,8 +120,9 @@ class Estimation:
 
     @property
     def bic(self) -> float:
-        """The Bayesian information criterion, counting `nobs` cells."""
-        return self.n_params * math.log(self.nobs) - 2 * self.loglik
+        """The Bayesian information criterion, counting `nobs` cells, each by its weight."""
+        cells, weights = (~self._engine.response.is_missing).sum(axis=1), self._engine.parts.weights
+        return self.n_params * math.log(weighted_sum(cells, weights)) - 2 * self.loglik
 
     @property
     def params(self) -> pd.Series:
@@ -142,14 +148,17 @@ class Estimation:
 
     def _covariance(self, kind: str) -> Floats:
         if information.check_kind(kind) not in self._covariances:
+            if kind == "cluster" and self._clusters is None:
+                raise InputError("This fit has no clusters. Give them, as in fit(cluster='site').")
             free, bread, meat = self._optimum.free, self._optimum.information, None
             with serial_blas(), np.errstate(all="ignore"):
                 if kind == "louis":
                     rng = np.random.default_rng(self._seed)
                     bread = information.louis_information(self._engine, free, rng)
                 elif kind != "observed":
-                    squares = information.empirical_information(self._engine, free)
-                    if kind == "sandwich":
+                    clusters = self._clusters if kind == "cluster" else None
+                    squares = information.squared_scores(self._engine, free, kind, clusters)
+                    if kind != "empirical":
                         meat = squares
                     else:
                         bread = information.keeping_edges(self._space, self._edges, squares, bread)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from censura.data.censored import Censored
 from censura.errors import ConvergenceWarning, InputError
 from censura.kernels.threads import serial_blas
 from censura.likelihood.driver import Outcome, require_count
@@ -45,12 +46,14 @@ class FitResults(Estimation):
     def summary(self, alpha: float = 0.05) -> Summary:
         """The estimates with their errors and Wald intervals, and any warnings.
 
-        `p_value` tests that a regression coefficient is zero. The result prints itself, and its
-        `table` is a DataFrame.
+        `p_value` tests that a coefficient of the mean or the scale is zero. The result prints
+        itself, and its `table` is a DataFrame.
         """
         table = pd.concat([self.params, self.bse, self.conf_int(alpha)], axis=1)
-        if "term" in self._space.members["beta"].coords:
-            tested = table.index.isin(self._space.members["beta"].labels)
+        members = self._space.members.values()
+        slopes = [each for each in members if {"term", "scale_term"} & each.coords.keys()]
+        if slopes:
+            tested = table.index.isin([label for each in slopes for label in each.labels])
             tails = 2 * special.ndtr(-np.abs(self.params / self.bse))
             table["p_value"] = np.where(tested, tails, np.nan)
         error = f" ± {self.loglik_error:.3f}" * (self.loglik_error >= 5e-4)
@@ -58,6 +61,7 @@ class FitResults(Estimation):
         errors = f"{self.cov_type} standard errors, {100 * (1 - alpha):.4g}% intervals"
         criteria = f"AIC {self.aic:.2f}, BIC {self.bic:.2f}"
         facts = self.model._facts() | {
+            "Engine": self._engine.description(),
             "Method": f"{self.method}, {state}; {errors}",
             "Fit": f"log-likelihood {self.loglik:.3f}{error}, {criteria}",
         }
@@ -125,8 +129,15 @@ class FitResults(Estimation):
 
     @property
     def fittedvalues(self) -> pd.DataFrame:
-        """The mean of each response cell, given its predictors alone."""
-        return self.model._by_row(self._engine.fitted(self._values))
+        """The mean of each response cell, given its predictors alone, before any truncation."""
+        engine, count = self._engine, self._engine.parts.n_responses
+        means = np.array(engine.fitted(self._values))
+        if engine.parts.predictors:
+            hidden = np.where(np.arange(means.shape[1]) < count, np.nan, 0.0)
+            readings = Censored(engine.cells.lower + hidden, engine.cells.upper + hidden)
+            given = engine.untruncated(readings).conditional_moments(self._values)[0]
+            means[:, :count] = given[:, :count]
+        return self.model._by_row(means)
 
     @cached_property
     def weights(self) -> pd.Series:
@@ -151,13 +162,13 @@ class FitResults(Estimation):
         replicates : int
         kind : {"parametric", "block"}
             Draw responses from the fit and censor them as the real ones were; or resample whole
-            rows or subjects, which a series and a field do not have.
+            rows, subjects or clusters, which a series and a field do not have.
         seed : int or Generator
         n_jobs, client
             As for `fit_many`.
         """
         streams, runner = seeds(generator(seed), replicates), Runner(n_jobs, client, progress)
-        result = bootstrap(self._engine, self._values, kind, streams, runner)
+        result = bootstrap(self._engine, self._values, kind, self._clusters, streams, runner)
         if len(result.failures):
             text = f"{len(result.failures)} of {replicates} replicates failed, and are left out."
             warnings.warn(f"{text} See .failures for why.", ConvergenceWarning, stacklevel=2)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from censura.data.formula import Responses
-from censura.engines.blocks.conditional import NUMBERS_AT_ONCE
 from censura.engines.protocol import Engine
+from censura.engines.runs import NUMBERS_AT_ONCE
 from censura.kernels.arrays import Floats
 from censura.likelihood.finish import Optimum
 from censura.likelihood.information import invert

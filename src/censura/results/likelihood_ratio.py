@@ -11,6 +11,7 @@ from censura.engines.protocol import Engine
 from censura.errors import InputError
 from censura.likelihood.runner import Failure, Runner
 from censura.parts.correlations import Decay
+from censura.parts.model import Parts
 from censura.parts.parameters import Values
 from censura.results.comparison import require_same_data
 from censura.results.fit import FitResults
@@ -36,6 +37,16 @@ def _spans(larger: np.ndarray, smaller: np.ndarray) -> bool:
     return bool(np.all(np.linalg.norm(rest, axis=0) <= 1e-6 * np.linalg.norm(smaller, axis=0)))
 
 
+def _designs(parts: Parts) -> dict[Any, np.ndarray]:
+    """The designs of the mean, of the scale, and of each grouping's effects."""
+    named: dict[Any, Any] = {"mean": parts.mean, "scale": parts.errors.scale_model}
+    named |= {g.tobytes(): part for part in parts.effects if (g := part.groups()) is not None}
+    designs = {name: part.design for name, part in named.items() if hasattr(part, "design")}
+    if "scale" in designs:
+        designs["scale"] = designs["scale"] - designs["scale"].mean(axis=0)
+    return designs
+
+
 def _not_nested(small: FitResults, large: FitResults) -> str | None:
     inner, outer = small._engine, large._engine
     if small.n_params >= large.n_params:
@@ -44,11 +55,11 @@ def _not_nested(small: FitResults, large: FitResults) -> str | None:
         return f"{outer.family.name} errors do not include {inner.family.name} ones"
     if outer.family.nu is not None and inner.family.nu != outer.family.nu:
         return f"the other fixes nu at {outer.family.nu:g}"
-    if type(inner) is not type(outer) and type(small.model).__name__ != "Regression":
+    if type(small.model) is not type(large.model) and type(small.model).__name__ != "Regression":
         return "they are different kinds of model"
-    for name in ("design", "effects"):
-        matrices = [getattr(part, name, None) for part in (outer, inner)]
-        if all(matrix is not None for matrix in matrices) and not _spans(*matrices):  # type: ignore[arg-type]
+    designs = _designs(outer.parts)
+    for name, design in _designs(inner.parts).items():
+        if name not in designs or not _spans(designs[name], design):
             return "it has a term that the other lacks"
     own, other = (fit.model._options.get("correlation") for fit in (small, large))
     if own not in (None, other, *_CONTAINED.get(other, ())):  # type: ignore[arg-type]

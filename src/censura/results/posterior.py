@@ -65,7 +65,7 @@ class PosteriorTools(BoundModel):
         return replicates.assign(uncensored=draws.labelled(cells, dims))
 
     def _loo_index(self) -> pd.Index:
-        return self.data.index if self._engine.can_augment else self._block_index()
+        return self.data.index if self._engine.leaves_out_rows else self._block_index()
 
     def add_log_likelihood(self, idata: Any, *, seed: Seed = 0) -> Any:
         """`idata` with the `log_likelihood` group, which `sample` adds by itself.
@@ -73,11 +73,11 @@ class PosteriorTools(BoundModel):
         `az.loo` then leaves out a row, a subject of `Mixed`, or one value of a series or a field.
         """
         from censura.bayes.compatibility import with_group
-        from censura.bayes.pointwise import pointwise
 
         draws, index = self._draws(idata), self._loo_index()
         with serial_blas():
-            kept, terms = pointwise(self._engine, draws, generator(seed))
+            kept, each = self._engine.leave_one_out(draws.centre(), draws.values(), generator(seed))
+            terms = np.array(list(each))
         dims = {self._block_dim: np.asarray(_labels(index))[kept]}
         return with_group(idata, "log_likelihood", draws.labelled(terms, dims).to_dataset(name="y"))
 
@@ -142,15 +142,14 @@ class PosteriorTools(BoundModel):
         return prediction_table(law, task.index, task.responses, alpha, threshold, original_scale)
 
     def _latent_draws(
-        self, idata: Any, latent: Callable[[Values], Any], names: dict[str, Any], seed: Seed
+        self,
+        idata: Any,
+        draw: Callable[[Values, np.random.Generator], Floats],
+        names: dict[str, Any],
+        seed: Seed,
     ) -> xr.DataArray:
         """One draw of each block's hidden variables for each posterior draw."""
-        from censura.engines.blocks.latent import draw_latent
-
         draws, rng = self._draws(idata), generator(seed)
         with serial_blas():
-            rows: list[Floats] = [
-                draw_latent(self._engine, values, latent(values), rng)  # type: ignore[arg-type]
-                for values in draws.values()
-            ]
+            rows = [draw(values, rng) for values in draws.values()]
         return draws.labelled(rows, {self._block_dim: _labels(self._block_index())} | names)

@@ -10,7 +10,7 @@ import pandas as pd
 from censura.data.recensoring import Instrument
 from censura.engines.protocol import Engine
 from censura.errors import InputError
-from censura.kernels.arrays import Floats
+from censura.kernels.arrays import Floats, Integers
 from censura.likelihood.driver import Outcome, Settings, maximize, require_count
 from censura.likelihood.runner import Failure, Runner
 from censura.parts.parameters import Values
@@ -36,12 +36,17 @@ def refit(engine: Engine, rng: np.random.Generator) -> Outcome:
     return outcome
 
 
-def _replicate(engine: Engine, values: Values, kind: str, seed: Any) -> Floats:
-    rng, count = np.random.default_rng(seed), engine.n_blocks
+def _replicate(
+    engine: Engine, values: Values, kind: str, clusters: Integers | None, seed: Any
+) -> Floats:
+    rng = np.random.default_rng(seed)
     if kind == "parametric":
         twin: Any = simulated(engine, values, rng)
     else:
-        twin = engine.take(rng.integers(count, size=count))
+        units = np.arange(engine.n_blocks) if clusters is None else clusters
+        drawn = rng.integers(units.max() + 1, size=units.max() + 1)
+        times = np.bincount(drawn, minlength=len(drawn))[units]
+        twin = engine.take(drawn if clusters is None else np.repeat(np.arange(len(units)), times))
     return twin.parameters.reported(refit(twin, rng).optimum.free)  # type: ignore[no-any-return]
 
 
@@ -79,14 +84,19 @@ class Bootstrap:
 
 
 def bootstrap(
-    engine: Engine, values: Values, kind: str, streams: list[Any], runner: Runner
+    engine: Engine,
+    values: Values,
+    kind: str,
+    clusters: Integers | None,
+    streams: list[Any],
+    runner: Runner,
 ) -> Bootstrap:
     if kind not in ("parametric", "block"):
         raise InputError(f"kind={kind!r} is unknown. Choose 'parametric' or 'block'.")
     if kind == "block" and engine.take(np.zeros(1, dtype=np.int64)) is None:
         raise InputError("A series or a field has no independent blocks. Use kind='parametric'.")
     space = engine.parameters
-    results = runner.map(partial(_replicate, replace(engine), values, kind), streams)
+    results = runner.map(partial(_replicate, replace(engine), values, kind, clusters), streams)
     failed = {k: result.reason for k, result in enumerate(results) if isinstance(result, Failure)}
     kept = {k: result for k, result in enumerate(results) if k not in failed}
     return Bootstrap(

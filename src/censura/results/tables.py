@@ -8,7 +8,7 @@ import pandas as pd
 
 from censura.data.columns import suggestion
 from censura.data.formula import Responses
-from censura.engines.protocol import Predictive
+from censura.engines.predictive import Predictive
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
 from censura.results.estimation import critical_value

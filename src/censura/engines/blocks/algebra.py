@@ -21,10 +21,16 @@ class _Batch(NamedTuple):
 
 
 class BlockAlgebra:
-    """Batched operations. Matrices are flat and may be shared; vectors hold one entry a cell."""
+    """Batched operations. Matrices are flat and may be shared; vectors hold one entry a cell.
 
-    def __init__(self, start: Integers, scale_start: Integers) -> None:
-        self.sizes = np.diff(start)
+    In every sum over blocks, each counts as many times as its weight.
+    """
+
+    def __init__(
+        self, start: Integers, scale_start: Integers, weights: Floats | None = None
+    ) -> None:
+        self.sizes, self.weighted = np.diff(start), weights is not None
+        self.weights = np.ones(len(self.sizes)) if weights is None else weights
         self._batches = []
         for size in np.unique(self.sizes):
             blocks = np.flatnonzero(self.sizes == size)
@@ -35,9 +41,9 @@ class BlockAlgebra:
             cells = start[blocks, None] + np.arange(size)
             self._batches.append(_Batch(blocks, cells, entries, matrix))
         self.multiplicity = np.zeros((scale_start + self.sizes**2).max())
-        """For each flat entry, the number of blocks that share it."""
+        """For each flat entry, the total weight of the blocks that share it."""
         for batch in self._batches:
-            counts = np.bincount(batch.matrix)
+            counts = np.bincount(batch.matrix, self.weights[batch.blocks])
             self.multiplicity[batch.entries] = np.repeat(counts, batch.cells.shape[1] ** 2)
 
     @staticmethod
@@ -47,6 +53,9 @@ class BlockAlgebra:
 
     def by_cell(self, by_block: Floats) -> Floats:
         return np.repeat(by_block, self.sizes, axis=0)
+
+    def weigh(self, cells: Floats) -> Floats:
+        return cells * self.by_cell(self.weights) if self.weighted else cells
 
     def multiply(self, matrices: Floats, vectors: Floats) -> Floats:
         out = np.empty(len(vectors))
@@ -60,11 +69,13 @@ class BlockAlgebra:
 
     def outer(self, left: Floats, right: Floats) -> Floats:
         """Each block's outer product, summed over the blocks that share a matrix."""
-        out = np.empty(len(self.multiplicity))
+        out, left = np.empty(len(self.multiplicity)), self.weigh(left)
         for batch in self._batches:
             a, b = left[batch.cells], right[batch.cells]
             if isinstance(batch.entries, slice):
                 sums = a.T @ b
+            elif a.shape[1] == 1:
+                sums = np.bincount(batch.matrix, (a * b)[:, 0]).astype(float)
             else:
                 sums = np.zeros_like(self._stack(out, batch))
                 np.add.at(sums, batch.matrix, a[:, :, None] * b[:, None, :])
@@ -92,7 +103,7 @@ class BlockAlgebra:
             stack = self._stack(matrices, batch)
             factors = np.linalg.cholesky(stack)
             log_roots = np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1)
-            log_determinant += 2 * log_roots[batch.matrix].sum()
+            log_determinant += 2 * log_roots[batch.matrix] @ self.weights[batch.blocks]
             if len(stack) == 1:
                 root = lapack.dtrtri(factors[0].T)[0]
                 out[batch.entries] = (root @ root.T).ravel()

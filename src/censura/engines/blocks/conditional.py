@@ -8,13 +8,11 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from censura.engines.blocks.layout import positions
-from censura.engines.predictive import History
+from censura.engines.predictive import History, RowMixtures
+from censura.engines.runs import NUMBERS_AT_ONCE, positions
 from censura.kernels.arrays import Floats, Integers, Mask
 from censura.kernels.boxes import planning, sampling
 from censura.kernels.boxes.layout import CENSORED, OBSERVED, Blocks, Plan
-
-NUMBERS_AT_ONCE = 4_000_000
 
 
 @dataclass
@@ -64,6 +62,15 @@ class Conditional:
             variance[cells] += points.leftover * inflation
         variance[np.repeat(self._infinite_variance, sizes) & np.isinf(upper - lower)] = np.inf
         return np.where(lower == upper, lower, mean), np.sqrt(variance) * (lower != upper)
+
+    def missing_laws(self, cells: Integers, count: int) -> RowMixtures:
+        """The law of these cells, which are missing, given the rest of their blocks."""
+        start = self.blocks.start
+        points = self._points(np.arange(len(start) - 1), count)
+        block = np.searchsorted(start, cells, side="right") - 1
+        sds = np.sqrt(points.leftover[cells, None] / points.mixing[block])
+        normal = np.full((len(cells), 1), np.inf)
+        return RowMixtures(points.values[cells], sds, points.shares()[block], normal)
 
     def histories(self, chosen: Integers, count: int) -> Iterator[History]:
         """The chosen blocks, each as about `count` weighted points."""

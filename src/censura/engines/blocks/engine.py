@@ -1,115 +1,105 @@
-"""All that a model of elliptical blocks needs, from its formulas for location, scale and skew."""
+"""The block engine: it builds each block's dense scale matrix from the parts, entry by entry."""
 
 import math
-from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from censura.engines.blocks import regression
 from censura.engines.blocks.algebra import BlockAlgebra
-from censura.engines.blocks.conditional import NUMBERS_AT_ONCE, Conditional
-from censura.engines.blocks.layout import Grouping, Layout, lay_out, offsets, positions
-from censura.engines.blocks.likelihood import BlockLikelihood, CompletedBlocks, numbers
+from censura.engines.blocks.conditional import Conditional
+from censura.engines.blocks.layout import Grouping, Layout, group, lay_out
+from censura.engines.blocks.likelihood import BlockTerms, CompletedBlocks, Formulas, numbers
 from censura.engines.blocks.statistics import BlockStatistics, from_draws
-from censura.engines.marginals import Marginals, draw_mixing, normal_score
-from censura.engines.protocol import (
-    REPORT_TOLERANCE,
-    SAMPLING_TOLERANCE,
-    SEARCH_TOLERANCE,
-    Engine,
-)
+from censura.engines.marginals import cell_laws, draw_mixing, normal_score
+from censura.engines.protocol import REPORT_TOLERANCE, SAMPLING_TOLERANCE, SEARCH_TOLERANCE, Engine
+from censura.engines.runs import NUMBERS_AT_ONCE, offsets, pairs, positions
+from censura.engines.terms import Weights
 from censura.kernels.arrays import Floats
 from censura.kernels.boxes import planning
 from censura.kernels.boxes.layout import CENSORED, Plan
 from censura.parts import tape
-from censura.parts.families import Skewness, selection_mean
+from censura.parts.families import selection_mean
 from censura.parts.parameters import Values
-from censura.parts.skew_starts import skew_starts
+from censura.parts.part import Cells
 from censura.parts.tape import Tensor
 
-Arrays = Mapping[str, Tensor]
 _ZERO, _ONE = np.zeros(1), np.ones(1)
 _MANY_BLOCKS = 200
 
 
 @dataclass(eq=False)
 class BlockEngine(Engine):
-    """A model whose blocks are normal, t, skew-normal or skew-t.
+    """Exact for any parts, at a cost that is cubic in a block's cells."""
 
-    The three formulas take their data from `arrays` and their functions from `xp`, so the same
-    lines serve NumPy, the tape and PyTensor.
-    """
-
-    @abstractmethod
-    def grouping(self) -> Grouping:
-        """How the response cells form blocks."""
-
-    @abstractmethod
-    def constants(self) -> dict[str, Any]:
-        """The arrays that the formulas read."""
-
-    @abstractmethod
-    def mean(self, values: Values, arrays: Arrays, xp: Any) -> Tensor:
-        """The mean of each cell, block by block."""
-
-    @abstractmethod
-    def scale(self, values: Values, arrays: Arrays, xp: Any) -> Tensor:
-        """The distinct scale matrices, flattened and end to end."""
-
-    def skewness(self, values: Values, arrays: Arrays, xp: Any) -> Tensor:
-        """The vector Delta that goes with each distinct scale matrix, end to end."""
-        return values["Delta"]
-
-    @abstractmethod
-    def symmetric_starts(self, found: list[Values]) -> list[Values]:
-        """`starts` for the normal and t families."""
-
-    def skewed_scores(self, values: Values) -> Floats | None:
-        """Guesses at what the skewness acts on, one row a block, to aim the starts."""
-        return None
+    name = "blocks"
 
     @cached_property
-    def groups(self) -> Grouping:
-        return self.grouping()
+    def grouping(self) -> Grouping:
+        parts, sizes = self.parts, np.bincount(self.block_of_row)
+        signature = [array for part in parts.variations for array in part.signature()]
+        for groups in (part.groups() for part in parts.effects):
+            if groups is not None and groups.max() + 1 != self.n_blocks:
+                # Which rows share an inner group matters, and not which group that is.
+                first = np.empty(groups.max() + 1)
+                first[groups[self.row_order][::-1]] = positions(sizes)[1][::-1]
+                signature.append(first[groups])
+        return group(self.row_order, sizes, self.response.shape[1], signature)
 
     @cached_property
     def layout(self) -> Layout:
-        return lay_out(self.response, self.groups, self.family.skew)
-
-    @cached_property
-    def arrays(self) -> dict[str, Any]:
-        return self.constants() | self.layout.indices
+        return lay_out(self.cells, self.grouping, self.family.skew)
 
     @cached_property
     def algebra(self) -> BlockAlgebra:
-        return BlockAlgebra(self.layout.blocks.start, self.layout.blocks.scale_start)
+        return BlockAlgebra(*self.layout.blocks[2:])
+
+    @cached_property
+    def _weighted_algebra(self) -> BlockAlgebra:
+        return BlockAlgebra(*self.layout.blocks[2:], self.block_weights)
+
+    def algebra_under(self, weights: Weights) -> BlockAlgebra:
+        if weights is self.block_weights:
+            return self.algebra if weights is None else self._weighted_algebra
+        return BlockAlgebra(*self.layout.blocks[2:], weights)
 
     @cached_property
     def natural_plan(self) -> Plan:
         return planning.natural_plan(self.layout.blocks)
 
-    @property
-    def n_blocks(self) -> int:
-        return len(self.groups.sizes)
-
-    def formulas(
-        self, values: Values, arrays: Arrays | None = None, xp: Any = tape
-    ) -> tuple[Tensor, Tensor, Tensor]:
+    def formulas(self, xp: Any = tape) -> Formulas:
         """The location, scale and nu of `layout.blocks`, selection cells included."""
-        arrays = self.arrays if arrays is None else arrays
-        loc, scale = self.mean(values, arrays, xp), self.scale(values, arrays, xp)
-        if self.family.skew:
-            delta = self.skewness(values, arrays, xp)
-            loc = loc - (selection_mean(values, xp) * delta)[arrays["cell_delta"]]
-            loc = xp.concatenate([loc, _ZERO])[arrays["joint_cell"]]
-            scale = xp.concatenate([scale, delta, _ONE])[arrays["joint_entry"]]
-        return loc, scale, values.get("nu", math.inf)
+        return self._tape_formulas if xp is tape else self._formulas(xp)
+
+    @cached_property
+    def _tape_formulas(self) -> Formulas:
+        return self._formulas(tape)
+
+    def _formulas(self, xp: Any) -> Formulas:
+        (sizes, _, first, order), parts = self.grouping, self.parts
+        location = (parts if order is None else parts.take(self.row_order)).location(xp)
+        cells = Cells.of_rows(self.rows_of(first)[0], self.response.shape[1])
+        matrix, row, column = pairs(sizes[first])
+        corner = offsets(sizes[first])[matrix]
+        scale = parts.covariance(cells.at(corner + row), cells.at(corner + column), xp)
+        if not self.family.skew:
+            return lambda values: (location(values), scale(values), values.get("nu", math.inf))
+        skewness = parts.skewed.skewness(cells, xp)
+        places = {name: xp.data(index) for name, index in self.layout.indices.items()}
+
+        def formulas(values: Values) -> tuple[Tensor, Tensor, Tensor]:
+            delta = skewness(values)
+            loc = location(values) - (selection_mean(values, xp) * delta)[places["cell_delta"]]
+            loc = xp.concatenate([loc, _ZERO])[places["joint_cell"]]
+            joint = xp.concatenate([scale(values), delta, _ONE])[places["joint_entry"]]
+            return loc, joint, values.get("nu", math.inf)
+
+        return formulas
 
     def law(self, values: Values) -> planning.Elliptical:
-        return numbers(*self.formulas(values))
+        return numbers(*self.formulas()(values))
 
     @cached_property
     def _n_integrated(self) -> int:
@@ -117,10 +107,9 @@ class BlockEngine(Engine):
 
     @property
     def integrates(self) -> bool:
-        return self._n_integrated > 0
+        return self._n_integrated > 0 or bool(self.recorded and self.recorded.integrates)
 
-    def _planned(self, values: Values, tolerance: float | None, sharing: int) -> BlockLikelihood:
-        """The tolerance is shared out among at most `sharing` blocks, and the rest get as much."""
+    def plan(self, values: Values, tolerance: float | None = None) -> BlockTerms:
         blocks, plan, count = self.layout.blocks, self.natural_plan, self._n_integrated
         if count:
             law = self.law(values)
@@ -128,33 +117,27 @@ class BlockEngine(Engine):
                 plan = planning.natural_plan(blocks, level=0)
             plan = planning.arrange(blocks, plan, law)
             if tolerance is not None:
-                each = tolerance / math.sqrt(min(count, sharing))
-                plan = planning.refine(
-                    blocks, plan, law, each, verify=count < _MANY_BLOCKS or sharing >= _MANY_BLOCKS
-                )
-        constant = math.log(2) * self.family.skew
-        return BlockLikelihood(self.formulas, blocks, plan, constant, lambda: self.algebra)
-
-    def likelihood(self, values: Values, tolerance: float | None = None) -> BlockLikelihood:
-        # Independent errors average out in the estimates just as fast as sampling errors do.
-        return self._planned(values, tolerance, 25)
-
-    def loglik(self, values: Values) -> tuple[float, float]:
-        shifts = 6 if self._n_integrated < _MANY_BLOCKS else 3
-        return self._planned(values, REPORT_TOLERANCE, _MANY_BLOCKS).estimate(values, shifts)
-
-    def simpler(self) -> list[Engine]:
-        return [replace(self, family=self.family.symmetric())] if self.family.skew else []
-
-    def starts(self, found: list[Values]) -> list[Values]:
-        skewness = self.parameters.members.get("lam")
-        if not isinstance(skewness, Skewness):
-            return self.symmetric_starts(found)
-        symmetric = replace(self, family=self.family.symmetric())
-        return skew_starts(skewness, found[0], symmetric.skewed_scores(found[0])) + found[1:]
+                # Independent errors average out in the estimates as fast as sampling errors do,
+                # so only a reported value shares its tolerance out among many blocks.
+                reported = tolerance <= REPORT_TOLERANCE
+                each = tolerance / math.sqrt(min(count, _MANY_BLOCKS if reported else 25))
+                plan = planning.refine(blocks, plan, law, each, reported or count < _MANY_BLOCKS)
+        shifts = 6 if count < _MANY_BLOCKS else 3
+        return BlockTerms(self, blocks, plan, math.log(2) * self.family.skew, shifts)
 
     def expected_loglik(self, statistics: BlockStatistics, values: Values) -> Tensor:
-        return statistics.expected_loglik(*self.formulas(values)[:2])
+        return statistics.expected_loglik(*self.formulas()(values)[:2])
+
+    @cached_property
+    def _least_squares(self) -> regression.WeightedLeastSquares | None:
+        return regression.WeightedLeastSquares.of(self)
+
+    @property
+    def has_closed_form_step(self) -> bool:
+        return self._least_squares is not None
+
+    def closed_form_step(self, statistics: BlockStatistics, values: Values) -> Values | None:
+        return self._least_squares and self._least_squares.step(statistics, values)
 
     def given_data(self, values: Values) -> Conditional:
         return Conditional(self.layout.blocks, self.natural_plan, self.law(values))
@@ -163,10 +146,11 @@ class BlockEngine(Engine):
         self, values: Values, count: int, rng: np.random.Generator
     ) -> BlockStatistics:
         unobserved, blocks = self.given_data(values), self.layout.blocks
+        algebra = self.algebra_under(self.block_weights)
         batches = 1 + count * len(blocks.lower) // NUMBERS_AT_ONCE
         each = -(-count // batches)
         parts = (
-            from_draws(self.algebra, blocks, *unobserved.draws(each, rng, thinning=2))
+            from_draws(algebra, blocks, *unobserved.draws(each, rng, thinning=2))
             for _ in range(batches)
         )
         statistics = next(parts)
@@ -178,34 +162,14 @@ class BlockEngine(Engine):
         self, values: Values, count: int, rng: np.random.Generator
     ) -> CompletedBlocks:
         count = min(count, NUMBERS_AT_ONCE // len(self.layout.blocks.lower) + 1)
-        return CompletedBlocks(
-            self.likelihood(values), self.given_data(values).draws(count, rng)[0]
-        )
+        cells = self.given_data(values).draws(count, rng)[0]
+        return CompletedBlocks(self.plan(values), cells, self.block_weights)
 
     def table(self, cells: np.ndarray) -> np.ndarray:
-        """Arrange one value for each cell of `layout.blocks` as (rows, responses, ...)."""
+        """Arrange one value for each cell of `layout.blocks` as (rows, columns, ...)."""
         return cells[self.layout.place].reshape(*self.response.shape, *cells.shape[1:])
 
-    def _in_data_order(self, cells: Floats) -> Floats:
-        order = self.groups.cells
-        return (cells if order is None else cells[np.argsort(order)]).reshape(self.response.shape)
-
-    def fitted(self, values: Values) -> Floats:
-        return self._in_data_order(self.mean(values, self.arrays, tape))
-
-    def marginals(self, values: Values) -> Marginals:
-        """Each response cell's own law, (rows, responses)."""
-        sizes, matrix, matrix_sizes, _ = self.groups
-        block, within = positions(sizes)
-        diagonal = offsets(matrix_sizes**2)[matrix][block] + within * (sizes[block] + 1)
-        variance, delta = self.scale(values, self.arrays, tape)[diagonal], None
-        if self.family.skew:
-            delta = self.skewness(values, self.arrays, tape)[self.arrays["cell_delta"]]
-            delta = self._in_data_order(delta)
-        nu = float(values.get("nu", math.inf))
-        return Marginals(self.fitted(values), self._in_data_order(variance), delta, nu)
-
-    def simulate(self, values: Values, rng: np.random.Generator) -> Floats:
+    def draw(self, values: Values, rng: np.random.Generator) -> Floats:
         loc, scale, nu = self.law(values)
         noise = self.algebra.multiply(self.algebra.cholesky(scale), rng.standard_normal(len(loc)))
         spread = draw_mixing(nu, self.n_blocks, rng) ** -0.5
@@ -221,14 +185,14 @@ class BlockEngine(Engine):
         cells = self.given_data(values).draws(count, rng)[0][:, :count]
         return np.moveaxis(self.table(cells), -1, 0)
 
-    def residuals(self, values: Values, whitened: bool, rng: np.random.Generator) -> Floats:
+    def normal_scores(self, values: Values, whitened: bool, rng: np.random.Generator) -> Floats:
         unobserved = self.given_data(values)
         cells = unobserved.draws(1, rng)[0][:, 0]
         if whitened:
-            scores = self.table(self._sequential_scores(unobserved.law, cells))
-        else:
-            scores = self.marginals(values).normal_scores(self.table(cells))
-        return np.where(self.response.is_missing, np.nan, scores)
+            return self.table(self._sequential_scores(unobserved.law, cells))
+        return cell_laws(self.parts, values, self.response.shape[1]).normal_scores(
+            self.table(cells)
+        )
 
     def _sequential_scores(self, law: planning.Elliptical, cells: Floats) -> Floats:
         """Rosenblatt's transform: each cell given the selection cell and the cells before it."""
@@ -253,4 +217,4 @@ class BlockEngine(Engine):
     def mixing_means(self, values: Values) -> Floats:
         if not self.family.heavy:
             return np.ones(self.n_blocks)
-        return self.likelihood(values, SEARCH_TOLERANCE).evaluate(self.law(values)).weight
+        return self.plan(values, SEARCH_TOLERANCE).evaluate(self.law(values)).weight

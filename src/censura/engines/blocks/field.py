@@ -1,131 +1,127 @@
-"""A Gaussian field: one block, with the covariance ``sigma2 R(distance / phi) + tau2 I``."""
+"""A field that is small enough to be one dense block."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from censura.engines.blocks.conditional import NUMBERS_AT_ONCE
-from censura.engines.blocks.engine import Arrays, BlockEngine
-from censura.engines.blocks.layout import Grouping
+from censura.engines.blocks.engine import BlockEngine
+from censura.engines.blocks.leave_one_out import field_scores
+from censura.engines.blocks.likelihood import kernel_total
 from censura.engines.blocks.variogram import Pairs, bin_means
+from censura.engines.marginals import cell_laws
 from censura.engines.predictive import History, NormalMixture, Piecewise
+from censura.engines.runs import NUMBERS_AT_ONCE
+from censura.engines.terms import Likelihood
 from censura.kernels.arrays import Floats, Integers
+from censura.kernels.boxes import planning
+from censura.kernels.boxes.layout import CENSORED, OBSERVED
 from censura.parts import tape
-from censura.parts.means import FieldCoefficients, LeastSquares, least_squares
-from censura.parts.parameters import Fixed, Parameter, Values
-from censura.parts.scales import FieldVariance, Range, Variance
-from censura.parts.spatial_correlations import SpatialCorrelation
+from censura.parts.field import Field, distances
+from censura.parts.means import Coefficients, FieldCoefficients
+from censura.parts.model import Parts
+from censura.parts.parameters import Parameter, Values
 from censura.parts.tape import Tensor
 
 _MOST_VARIOGRAM_SITES = 1500
-
-
-def distances(first: Floats, second: Floats) -> Floats:
-    squares = np.zeros((len(first), len(second)))
-    for axis in range(first.shape[1]):
-        squares += np.subtract.outer(first[:, axis], second[:, axis]) ** 2
-    return np.sqrt(squares, out=squares)
+_MOST_INTEGRATED_SITES = 150
 
 
 @dataclass(eq=False)
 class DenseField(BlockEngine):
-    design: Floats
-    terms: tuple[str, ...]
-    sites: Floats
-    correlation: SpatialCorrelation
-    nugget: float | None
+    name = "blocks (one dense field)"
+    unsupported: ClassVar[dict[str, str]] = {
+        "weights": "A field is one block, so weights= cannot multiply its rows apart. For rows "
+        "of unequal precision, use scale= or errors=.",
+        "truncation": "A field is one block, and not a sample of blocks of which some went "
+        "unrecorded, so truncated() has no meaning for it. Give the rows as censored.",
+        "predictors": "Spatial takes no uncertain predictor. Give exact values.",
+    }
+    can_augment = leaves_out_rows = True
 
-    can_augment = True
-
-    @cached_property
-    def baseline(self) -> LeastSquares:
-        return least_squares(self.design, self.response.filled()[:, 0], {"term": self.terms})
+    @property
+    def field(self) -> Field:
+        field = self.parts.effects[0]
+        assert isinstance(field, Field)
+        return field
 
     def members(self) -> list[Parameter]:
-        variance, lags = self.baseline.parameter.unit**2, self.arrays["distances"]
-        nugget = Variance("tau2", 0.25 * variance, may_vanish=True)
-        beta = self.baseline.parameter
-        if self.terms[:1] == ("Intercept",):
-            parts = beta.name, beta.centre, beta.basis, beta.unit, beta.reach
-            beta = FieldCoefficients(*parts, lags[-1], len(self.sites), coords=beta.coords)
-        return [
-            beta,
-            FieldVariance(
-                "sigma2", variance, self.nugget != 0, lags[-1], self.correlation.smoothness
-            ),
-            Range("phi", lags[0], lags[-1]),
-            nugget if self.nugget is None else Fixed("tau2", self.nugget, nugget),
-        ]
-
-    def grouping(self) -> Grouping:
-        size = np.array([len(self.sites)])
-        return Grouping(size, np.zeros(1, dtype=np.int64), size)
-
-    def constants(self) -> dict[str, Any]:
-        """Entries index (variance, covariance at a repeated site, that at each distance)."""
-        below = np.tri(len(self.sites), k=-1, dtype=bool)
-        lags, inverse = np.unique(distances(self.sites, self.sites)[below], return_inverse=True)
-        codes = np.zeros(below.shape, dtype=np.int64)
-        codes[below] = inverse + 1 + (lags[0] > 0)
-        entries = (codes + codes.T).ravel()
-        return {"design": self.design, "distances": lags[lags > 0], "entry_lag": entries}
-
-    def mean(self, values: Values, arrays: Arrays, xp: Any) -> Tensor:
-        return arrays["design"] @ values["beta"]
-
-    def scale(self, values: Values, arrays: Arrays, xp: Any) -> Tensor:
-        sill = values["sigma2"]
-        apart = sill * self.correlation(arrays["distances"] * (1 / values["phi"]), xp)
-        together = xp.stack([sill + values["tau2"], sill])
-        return xp.concatenate([together, apart])[arrays["entry_lag"]]
+        beta, *rest = super().members()
+        if isinstance(beta, Coefficients) and tuple(beta.coords["term"][:1]) == ("Intercept",):
+            numbers = beta.name, beta.centre, beta.basis, beta.unit, beta.reach
+            extent, sites = self.field.extent[1], len(self.response)
+            beta = FieldCoefficients(*numbers, extent, sites, coords=beta.coords)
+        return [beta, *rest]
 
     def pairs(self, reach: float | None = None) -> Pairs:
         """Pairs of sites within reach, by default half the extent; of many sites, a sample."""
         rows = np.flatnonzero(~self.response.is_missing[:, 0])
         rows = np.random.default_rng(0).permutation(rows)[:_MOST_VARIOGRAM_SITES]
         left, right = np.tril_indices(len(rows), -1)
-        lags = distances(self.sites[rows], self.sites[rows])[left, right]
+        lags = distances(self.field.sites[rows], self.field.sites[rows])[left, right]
         reach = max(lags.max() / 2, np.median(lags)) if reach is None else reach
         return Pairs(rows[left], rows[right], lags).only(lags <= reach)
 
-    def symmetric_starts(self, found: list[Values]) -> list[Values]:
+    def starts(self, found: list[Values]) -> list[Values]:
         """Ranges from a weighted fit of the empirical variogram of the stand-ins."""
         left, right, lags = self.pairs()
-        halves = 0.5 * (self.baseline.residuals[left] - self.baseline.residuals[right]) ** 2
+        halves = 0.5 * (self.baseline.residuals[left, 0] - self.baseline.residuals[right, 0]) ** 2
         _, lag, seen = bin_means(lags, 20, halves)
-        variance, apart = self.baseline.parameter.unit**2, self.arrays["distances"]
+        variance, apart = self.baseline.unit[0] ** 2, self.field.extent
         ranges = np.geomspace(max(lag[0], apart[0]) / 2, apart[-1] / 2, 24)
         shares = np.array([0.1, 0.3, 0.6])
-        near = self.correlation(np.maximum(lag, apart[0] / 10) / ranges[:, None], tape)
+        near = self.field.correlation(np.maximum(lag, apart[0] / 10) / ranges[:, None], tape)
         curves = variance * (1 - (1 - shares[:, None, None]) * near)
         misfit = ((seen / curves - 1) ** 2 / np.arange(1, len(lag) + 1)).sum(axis=-1)
         share, best = np.unravel_index(misfit.argmin(), misfit.shape)
-        start = {"beta": self.baseline.beta, "sigma2": (1 - shares[share]) * variance}
-        start["tau2"] = shares[share] * variance if self.nugget is None else self.nugget
+        start = self.parts.starts(self.baseline)[0] | {"sigma2": (1 - shares[share]) * variance}
+        start |= self.parts.errors.scale_start(self.baseline, shares[share])
         # The likelihood of a spherical or very smooth field has several modes in the range.
-        rugged = self.correlation.name in ("spherical", "gaussian") or self.nugget == 0
-        factors = (1, 0.5, 2, 0.2, 4) if rugged and len(self.sites) <= 500 else (1,)
+        rugged = (
+            self.field.correlation.name in ("spherical", "gaussian") or not self.field.may_vanish
+        )
+        factors = (1, 0.5, 2, 0.2, 4) if rugged and len(self.field.sites) <= 500 else (1,)
         return [start | {"phi": factor * ranges[best]} for factor in factors] + (
-            [start | {"phi": apart[0]}] if self.nugget == 0 else []
+            [start | {"phi": apart[0]}] if not self.field.may_vanish else []
         )
 
     def history(self, values: Values, count: int) -> History:
         return next(self.given_data(values).histories(np.zeros(1, dtype=np.int64), count))
 
-    def predictive(
-        self, design: Floats, sites: Floats, nugget: bool, values: Values, points: int
-    ) -> Piecewise:
+    def predictive(self, new: Parts, nugget: bool, values: Values, points: int) -> Piecewise:
         """Kriging, in chunks. With `nugget`, of a new measurement; without, of the field itself."""
-        history, variance = self.history(values, points), values["sigma2"] + nugget * values["tau2"]
+        history, laws, target = self.history(values, points), cell_laws(new, values), new.effects[0]
+        assert isinstance(target, Field)
+        sites, correlation = target.sites, self.field.correlation
+        variance = np.broadcast_to(laws.variance[:, 0] if nugget else values["sigma2"], len(sites))
         chunks = 1 + len(sites) * max(history.white.shape) * 4 // NUMBERS_AT_ONCE
 
         def pieces() -> Iterator[tuple[Integers, NormalMixture]]:
             for rows in np.array_split(np.arange(len(sites)), chunks):
-                h = distances(sites[rows], self.sites) / values["phi"]
-                cross = values["sigma2"] * np.where(h > 0, self.correlation(h + (h == 0), tape), 1)
-                yield rows, history.predict(design[rows] @ values["beta"], variance, cross)
+                h = distances(sites[rows], self.field.sites) / values["phi"]
+                cross = values["sigma2"] * np.where(h > 0, correlation(h + (h == 0), tape), 1)
+                yield rows, history.predict(laws.centre[rows, 0], variance[rows], cross)
 
         return Piecewise(len(sites), pieces)
+
+    def prefers_marginal(self, likelihood: Likelihood) -> bool:
+        """docs/performance.md gives the measurements behind this rule."""
+        observed, censored = self.natural_plan.counts[0, [OBSERVED, CENSORED]]
+        return bool(censored < 2 or observed / 2 < censored <= _MOST_INTEGRATED_SITES)
+
+    def augmented(self, values: Values, centre: Values, xp: Any) -> Tensor:
+        blocks, unit = self.layout.blocks, 0.5 * math.sqrt(centre["sigma2"] + centre["tau2"])
+        latent = self.cells.is_censored.ravel()
+        cells = xp.bounded(blocks.lower, blocks.upper, latent, blocks.lower, unit)
+        # The kernel has gradients in the locations alone, so the cells move there, and it sees 0.
+        reach = np.where(self.cells.is_missing.ravel(), np.inf, 0.0)
+        zeros = blocks._replace(lower=-reach, upper=reach)
+        loc, *rest = self.formulas(xp)(values)
+        return kernel_total(zeros, planning.natural_plan(zeros), (loc - cells, *rest), None, xp)
+
+    def leave_one_out(
+        self, centre: Values, draws: Iterable[Values], rng: np.random.Generator
+    ) -> tuple[Integers, Iterator[Floats]]:
+        return np.flatnonzero(~self.cells.is_missing[:, 0]), field_scores(self, centre, draws, rng)

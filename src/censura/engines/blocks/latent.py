@@ -2,24 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from censura.engines.blocks.engine import BlockEngine
-from censura.engines.predictive import NormalMixture
+from censura.engines.predictive import NormalMixture, Piecewise, Predictive
+from censura.engines.truncation import truncate
 from censura.kernels.arrays import Floats
+from censura.parts import tape
 from censura.parts.families import selection_mean
 from censura.parts.parameters import Values
+from censura.parts.part import Cells, Latent
 
 
-class Latent(NamedTuple):
-    """A vector b for each block, whose cells are ``loadings @ b`` plus independent errors."""
-
-    mean: Floats
-    scale: Floats
-    loadings: Floats
-    """(response cells, len(b)), in the order of the user's table."""
+def _latent(engine: BlockEngine, values: Values) -> Latent:
+    cells = Cells.of_rows(np.arange(len(engine.response)), engine.response.shape[1])
+    return engine.parts.effects[0].latent(values, cells)
 
 
 def _joint(engine: BlockEngine, values: Values, latent: Latent) -> tuple[Floats, Floats]:
@@ -36,28 +34,27 @@ def _joint(engine: BlockEngine, values: Values, latent: Latent) -> tuple[Floats,
 def latent_mixtures(
     engine: BlockEngine,
     values: Values,
-    latent: Latent,
     readings: tuple[Floats, Floats, Floats] | None = None,
     points: int = 1000,
 ) -> Iterator[NormalMixture]:
     """The law of each block's b given its data.
 
-    With `readings` (a, B, w), that of ``a + B b`` plus new errors of variance w.
+    With `readings` (a, B, w), that of ``a + B b`` plus new errors of variance w, given by block.
     """
+    latent = _latent(engine, values)
     offset, matrix, noise = readings or (0.0, np.eye(len(latent.mean)), 0.0)
     loc, cross = _joint(engine, values, latent)
     loc, cross = offset + matrix @ loc, matrix @ cross.T
-    variance = np.diag(matrix @ latent.scale @ matrix.T) + noise
+    variance = np.diag(matrix @ latent.scale @ matrix.T) + noise + np.zeros((engine.n_blocks, 1))
     start = engine.layout.blocks.start
     histories = engine.given_data(values).histories(np.arange(engine.n_blocks), points)
     for block, history in enumerate(histories):
-        yield history.predict(loc, variance, cross[:, start[block] : start[block + 1]])
+        yield history.predict(loc, variance[block], cross[:, start[block] : start[block + 1]])
 
 
-def draw_latent(
-    engine: BlockEngine, values: Values, latent: Latent, rng: np.random.Generator
-) -> Floats:
+def draw_latent(engine: BlockEngine, values: Values, rng: np.random.Generator) -> Floats:
     """One joint draw of every block's b given the data, (blocks, len(b))."""
+    latent = _latent(engine, values)
     loc, cross = _joint(engine, values, latent)
     unobserved, algebra = engine.given_data(values), engine.algebra
     first, nu = engine.layout.blocks.start[:-1], unobserved.law.nu
@@ -72,3 +69,21 @@ def draw_latent(
         noise *= np.sqrt(rate / rng.chisquare(nu + algebra.sizes))[:, None]
     mean = loc + np.add.reduceat(slopes * white[:, None], first)
     return mean + np.einsum("bij,bj->bi", vectors, noise)
+
+
+def new_readings(engine: BlockEngine, values: Values, points: int) -> Predictive:
+    """Of each unit by the instruments other than the reference, row by row."""
+    rows, dim = engine.response.shape
+    noise = engine.parts.errors.variances(rows, tape)(values).reshape(rows, dim)[:, 1:]
+    readings, places = (values["alpha"], values["beta"][:, None], noise), np.arange(noise.size)
+    law = Piecewise(
+        noise.size,
+        lambda: zip(
+            places.reshape(noise.shape),
+            latent_mixtures(engine, values, readings, points),
+            strict=True,
+        ),
+    )
+    if (bounds := engine.parts.truncation) is None:
+        return law
+    return truncate(law, bounds.lower[:, 1:].ravel(), bounds.upper[:, 1:].ravel())

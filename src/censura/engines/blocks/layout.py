@@ -4,12 +4,14 @@ A skew block is a symmetric one whose extra cell is censored to (0, inf), with t
 ``[[Sigma, Delta], [Delta', 1]]``. Its log-likelihood is that block's, plus log 2.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from censura.data.censored import Censored
-from censura.kernels.arrays import Integers
+from censura.engines.runs import offsets, pairs, positions
+from censura.kernels.arrays import Floats, Integers
 from censura.kernels.boxes.layout import Blocks
 
 
@@ -20,15 +22,25 @@ class Grouping(NamedTuple):
     """The cells in each block."""
     matrix: Integers
     """Which matrix each block has."""
-    matrix_sizes: Integers
+    first: Integers
+    """The first block that has each matrix."""
     cells: Integers | None = None
     """The flat response cell at each place, unless they are in order already."""
 
 
-def by_rows(response: Censored) -> Grouping:
-    """Each row is a block, and all share one matrix."""
-    rows, dim = response.shape
-    return Grouping(np.full(rows, dim), np.zeros(rows, dtype=np.int64), np.array([dim]))
+def group(rows: Integers, sizes: Integers, columns: int, signature: list[Floats]) -> Grouping:
+    """Blocks of `sizes` successive `rows`. Those with equal signatures share a matrix."""
+    in_order = np.array_equal(rows, np.arange(len(rows)))
+    cells = None if in_order else (rows[:, None] * columns + np.arange(columns)).ravel()
+    if len(sizes) == 1 or (len(sizes) == len(rows) and not signature):
+        first, matrix = np.zeros(1, dtype=np.int64), np.zeros(len(sizes), dtype=np.int64)
+    else:
+        table = np.ascontiguousarray(np.column_stack([np.zeros(len(rows)), *signature])[rows])
+        known: dict[bytes, int] = {}
+        keys = (table[start:stop].tobytes() for start, stop in itertools.pairwise(offsets(sizes)))
+        matrix = np.array([known.setdefault(key, len(known)) for key in keys])
+        first = np.unique(matrix, return_index=True)[1]
+    return Grouping(sizes * columns, matrix, first, cells)
 
 
 class Layout(NamedTuple):
@@ -40,25 +52,9 @@ class Layout(NamedTuple):
     """For a skew family, the gathers that build the joint location and scale."""
 
 
-def offsets(sizes: Integers) -> Integers:
-    """Where each of some runs starts, and then where the last ends."""
-    return np.concatenate([[0], np.cumsum(sizes)])
-
-
-def positions(sizes: Integers) -> tuple[Integers, Integers]:
-    """For each item of some runs, its run and its position within it."""
-    run = np.repeat(np.arange(len(sizes)), sizes)
-    return run, np.arange(len(run)) - offsets(sizes)[run]
-
-
-def pairs(sizes: Integers) -> tuple[Integers, Integers, Integers]:
-    """For each entry of some flattened square matrices, its matrix, row and column."""
-    matrix, entry = positions(sizes**2)
-    return matrix, *np.divmod(entry, sizes[matrix])
-
-
 def lay_out(response: Censored, grouping: Grouping, skew: bool) -> Layout:
-    sizes, matrix, matrix_sizes, cells = grouping
+    sizes, matrix, first, cells = grouping
+    matrix_sizes = sizes[first]
     n_cells = response.lower.size
     place: Integers | slice = slice(None) if cells is None else np.argsort(cells)
     indices = {}

@@ -1,24 +1,33 @@
-"""The likelihood of elliptical blocks under a frozen plan, joined to a model's formulas."""
+"""The terms of elliptical blocks under a frozen plan."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from censura.engines.blocks.algebra import BlockAlgebra
 from censura.engines.blocks.statistics import BlockStatistics, from_gradient
+from censura.engines.terms import Terms, Weights, weighted_sum
 from censura.kernels.arrays import Floats
 from censura.kernels.boxes import planning
 from censura.kernels.boxes.layout import Blocks, Evaluation, Plan
 from censura.kernels.boxes.planning import Elliptical
+from censura.kernels.program.packed import pack_blocks
 from censura.parts import tape
 from censura.parts.parameters import Values
 from censura.parts.tape import Tensor
 
 Formulas = Callable[[Values], tuple[Tensor, Tensor, Tensor]]
+"""The location, scale and nu of some blocks."""
+
+
+class BlockModel(Protocol):
+    def formulas(self, xp: Any = tape) -> Formulas: ...
+
+    def algebra_under(self, weights: Weights) -> BlockAlgebra: ...
 
 
 def numbers(loc: Tensor, scale: Tensor, nu: Tensor) -> Elliptical:
@@ -27,71 +36,93 @@ def numbers(loc: Tensor, scale: Tensor, nu: Tensor) -> Elliptical:
     return Elliptical(loc, scale, float(tape.plain(nu)))
 
 
-@dataclass(eq=False)
-class BlockLikelihood:
-    """Implements `Likelihood`."""
+def kernel_total(blocks: Blocks, plan: Plan, law: Any, weights: Weights, xp: Any) -> Tensor:
+    """The weighted sum of the blocks' terms in a graph, by the compiled kernel."""
+    single = plan.largest[0] == 1 and not blocks.scale_start.any()
+    packed = pack_blocks(blocks, plan, weights)
+    return xp.kernel("cells_total" if single else "blocks_total", *packed, law)
 
-    formulas: Formulas
+
+@dataclass(eq=False)
+class BlockTerms(Terms):
+    model: BlockModel
     blocks: Blocks
     plan: Plan
     constant: float
     """Added to each block: log 2 if it is skew."""
-    algebra: Callable[[], BlockAlgebra]
+    shifts: int = 6
+    """The independent lattices from which `estimate` takes its error."""
 
     @cached_property
     def _pieces(self) -> list[Plan]:
         return planning.split_plan(self.plan)
 
-    def evaluate(self, law: Elliptical, slopes: bool = True) -> Evaluation:
-        return planning.evaluate(self.blocks, self._pieces, law, 0, slopes)
+    def evaluate(self, law: Elliptical, weights: Weights = None, slopes: bool = True) -> Evaluation:
+        return planning.evaluate(self.blocks, self._pieces, law, 0, slopes, weights)
 
-    def _total(self, logliks: Floats) -> Any:
-        return logliks.sum() + self.constant * len(logliks)
+    def _law(self, values: Values) -> Elliptical:
+        return numbers(*self.model.formulas()(values))
 
-    def __call__(self, values: Values) -> Tensor:
-        loc, scale, nu = self.formulas(values)
-        out = self.evaluate(numbers(loc, scale, nu))
-        return tape.record(
-            self._total(out.loglik),
-            (loc, lambda g: out.d_loc if g == 1 else g * out.d_loc),
-            (scale, lambda g: g * out.d_scale),
-            (nu, lambda g: g * out.d_nu.sum()),
-        )
+    def _constants(self, weights: Weights) -> float:
+        return self.constant * float(len(self.plan.counts) if weights is None else weights.sum())
 
     def pointwise(self, values: Values) -> Floats:
-        return self.evaluate(numbers(*self.formulas(values)), False).loglik + self.constant
+        return self.evaluate(self._law(values), slopes=False).loglik + self.constant
 
-    def estimate(self, values: Values, shifts: int = 6) -> tuple[float, float]:
-        law = numbers(*self.formulas(values))
-        logliks, errors = planning.estimate(self.blocks, self.plan, law, shifts)
-        return float(self._total(logliks)), math.sqrt(errors @ errors)
+    def total(self, values: Values, weights: Weights) -> Tensor:
+        return self.total_of(*self.model.formulas()(values), weights)
 
-    def expect(self, values: Values) -> tuple[float, BlockStatistics]:
-        law = numbers(*self.formulas(values))
-        out = self.evaluate(law)
-        return float(self._total(out.loglik)), from_gradient(self.algebra(), law, out)
+    def total_of(self, loc: Tensor, scale: Tensor, nu: Tensor, weights: Weights) -> Tensor:
+        out = self.evaluate(numbers(loc, scale, nu), weights)
+        d_loc = out.d_loc
+        if weights is not None:
+            d_loc = d_loc * np.repeat(weights, np.diff(self.blocks.start))
+        return tape.record(
+            weighted_sum(out.loglik, weights) + self._constants(weights),
+            (loc, lambda g: d_loc if g == 1 else g * d_loc),
+            (scale, lambda g: g * out.d_scale),
+            (nu, lambda g: g * weighted_sum(out.d_nu, weights)),
+        )
+
+    def estimate(self, values: Values, weights: Weights) -> tuple[float, float]:
+        logliks, errors = planning.estimate(self.blocks, self.plan, self._law(values), self.shifts)
+        errors = errors if weights is None else errors * weights
+        total = weighted_sum(logliks, weights) + self._constants(weights)
+        return float(total), math.sqrt(errors @ errors)
+
+    def expect(self, values: Values, weights: Weights) -> tuple[float, BlockStatistics]:
+        law = self._law(values)
+        out = self.evaluate(law, weights)
+        total = weighted_sum(out.loglik, weights) + self._constants(weights)
+        return float(total), from_gradient(self.model.algebra_under(weights), law, out)
+
+    def graph(self, values: Values, weights: Weights, xp: Any) -> Tensor:
+        law = self.model.formulas(xp)(values)
+        total = kernel_total(self.blocks, self.plan, law, weights, xp)
+        return total + xp.data(np.array(self._constants(weights))) if self.constant else total
 
 
 class CompletedBlocks:
     """Implements `CompleteLikelihood` for draws of all cells, (cells, copies)."""
 
-    def __init__(self, original: BlockLikelihood, cells: Floats) -> None:
+    def __init__(self, original: BlockTerms, cells: Floats, weights: Weights) -> None:
         n_cells, self.copies = cells.shape
         _, _, start, scale_start = original.blocks
         starts = (start[:-1] + n_cells * np.arange(self.copies)[:, None]).ravel()
         flat = cells.T.flatten()
         blocks = Blocks(flat, flat, np.append(starts, flat.size), np.tile(scale_start, self.copies))
-        source = np.tile(np.arange(n_cells), self.copies)
-
-        def formulas(values: Values) -> tuple[Tensor, Tensor, Tensor]:
-            loc, scale, nu = original.formulas(values)
-            return loc[source], scale, nu
-
         plan = planning.natural_plan(blocks)
-        self._all = BlockLikelihood(formulas, blocks, plan, original.constant, original.algebra)
+        self._all = BlockTerms(original.model, blocks, plan, original.constant)
+        self._source = np.tile(np.arange(n_cells), self.copies)
+        self._weights = None if weights is None else np.tile(weights, self.copies)
+
+    def _formulas(self, values: Values) -> tuple[Tensor, Tensor, Tensor]:
+        loc, scale, nu = self._all.model.formulas()(values)
+        return loc[self._source], scale, nu
 
     def __call__(self, values: Values) -> Tensor:
-        return self._all(values) / self.copies
+        return self._all.total_of(*self._formulas(values), self._weights) / self.copies
 
     def pointwise(self, values: Values) -> Floats:
-        return self._all.pointwise(values).reshape(self.copies, -1)
+        terms = self._all.evaluate(numbers(*self._formulas(values)), slopes=False).loglik
+        return (terms if self._weights is None else terms * self._weights).reshape(self.copies, -1)

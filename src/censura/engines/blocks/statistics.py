@@ -46,7 +46,7 @@ class BlockStatistics(NamedTuple):
 
         return tape.record(
             -0.5 * (log_determinant + inverse @ spread),
-            (loc, lambda g: g * algebra.multiply(inverse, self.weight * gap)),
+            (loc, lambda g: g * algebra.multiply(inverse, algebra.weigh(self.weight * gap))),
             (scale, by_scale),
         )
 
@@ -67,6 +67,6 @@ def from_draws(
     count = weights.shape[1]
     weight = algebra.by_cell(weights.mean(axis=1))
     mean = np.einsum("cd,cd->c", cells, algebra.by_cell(weights)) / (count * weight)
-    scatter = np.zeros(len(algebra.multiplicity))
-    add_scatter(blocks.start, blocks.scale_start, cells - mean[:, None], weights, scatter)
+    scatter, counted = np.zeros(len(algebra.multiplicity)), weights * algebra.weights[:, None]
+    add_scatter(blocks.start, blocks.scale_start, cells - mean[:, None], counted, scatter)
     return BlockStatistics(algebra, weight, mean, scatter / count)

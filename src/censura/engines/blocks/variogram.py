@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censura.engines.blocks.conditional import NUMBERS_AT_ONCE
 from censura.engines.blocks.engine import BlockEngine
-from censura.engines.blocks.layout import positions
+from censura.engines.runs import NUMBERS_AT_ONCE, positions
 from censura.kernels.arrays import Floats, Integers
 from censura.parts.families import selection_mean, variance_inflation
 from censura.parts.parameters import Values

@@ -37,9 +37,13 @@ def _add_gradient(
     box: StandardBox,
     radius: float,
     pull: float,
+    times: float,
     d_loc: Floats,
 ) -> None:
-    """Reverse `condition`, given `pull`, twice the derivative in the squared distance."""
+    """Reverse `condition`, given `pull`, twice the derivative in the squared distance.
+
+    The gradient in the factor counts so many `times`.
+    """
     first, observed = blocks.start[block], plan.counts[block, OBSERVED]
     for j in range(observed):
         white[1, j] = pull * white[0, j]
@@ -48,21 +52,23 @@ def _add_gradient(
         inverse, sign = 1.0 / factor[i, i], box.cells[SIGN, k]
         stretch = box.cells[D_BOUND, k] * box.cells[BOUND, k] + box.cells[D_SPAN, k]
         for j in range(k):
-            d_factor[i, observed + j] += box.d_unit[k, j] * sign * box.cells[SIGN, j] * inverse
+            d_factor[i, observed + j] += (
+                times * box.d_unit[k, j] * sign * box.cells[SIGN, j] * inverse
+            )
             stretch += box.d_unit[k, j] * box.unit[k, j]
-        d_factor[i, i] -= stretch * inverse
+        d_factor[i, i] -= times * stretch * inverse
         d_centre = -sign * box.cells[D_BOUND, k] * radius * inverse
         d_loc[first + plan.order[first + i]] = d_centre
         for j in range(observed):
-            d_factor[i, j] += d_centre * white[0, j]
+            d_factor[i, j] += times * d_centre * white[0, j]
             white[1, j] += d_centre * factor[i, j]
     for i in range(observed - 1, -1, -1):
         inverse = 1.0 / factor[i, i]
         d_centre = -white[1, i] * inverse
         d_loc[first + plan.order[first + i]] = d_centre
-        d_factor[i, i] += d_centre * white[0, i] - inverse
+        d_factor[i, i] += times * (d_centre * white[0, i] - inverse)
         for j in range(i):
-            d_factor[i, j] += d_centre * white[0, j]
+            d_factor[i, j] += times * d_centre * white[0, j]
             white[1, j] += d_centre * factor[i, j]
 
 
@@ -102,11 +108,13 @@ def evaluate_blocks(
     slopes: bool,
     out: Evaluation,
     scale_offset: int,
+    weights: Floats,
 ) -> None:
     """Evaluate the blocks of `plan.sequence` into `out`, whose arrays start as zeros.
 
     `nu` is infinite for the normal. Only `out.loglik` is filled unless `slopes`. `out.d_scale` may
     be a window that begins at `scale_offset`. A scale that is not positive definite scores -inf.
+    Unless empty, `weights` multiply each block's share of `out.d_scale`, and nothing else.
     """
     size = plan.largest[0]
     factor, d_factor, white = zeros(size, size), zeros(size, size), zeros(any_int(2), size)
@@ -161,6 +169,9 @@ def evaluate_blocks(
             out.d_nu[block] = d_nu + 0.5 * d_log_radius * (1.0 - weight) / law.nu
             weight *= 1.0 + d_log_radius / law.nu
         out.weight[block] = weight
-        _add_gradient(blocks, plan, block, factor, d_factor, white, box, radius, -weight, out.d_loc)
+        times = weights[block] if len(weights) else 1.0
+        _add_gradient(
+            blocks, plan, block, factor, d_factor, white, box, radius, -weight, times, out.d_loc
+        )
     if valid and slopes:
         _flush_scale_gradient(blocks, plan, previous, factor, d_factor, out.d_scale, scale_offset)

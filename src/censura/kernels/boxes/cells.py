@@ -16,7 +16,7 @@ _BOUND, _D_LOC, _LOG_P, _HAZARD = range(4)
 
 @inlined
 def _normal_tails(
-    queue: Floats, cells: Integers, count: int, slopes: bool, out: Evaluation
+    queue: Floats, cells: Integers, count: int, slopes: bool, out: Evaluation, weights: Floats
 ) -> float:
     """Score the queued one-sided cells together, and return their summed stretch."""
     bound = load(queue, _BOUND)
@@ -30,7 +30,8 @@ def _normal_tails(
         out.loglik[cells[k]] = queue[_LOG_P, k]
         if slopes:
             out.d_loc[cells[k]] = queue[_D_LOC, k] * queue[_HAZARD, k]
-            stretch += queue[_HAZARD, k] * queue[_BOUND, k]
+            times = weights[cells[k]] if len(weights) else 1.0
+            stretch += times * queue[_HAZARD, k] * queue[_BOUND, k]
     return stretch
 
 
@@ -43,6 +44,7 @@ def evaluate_cells(
     nu: float,
     slopes: bool,
     out: Evaluation,
+    weights: Floats,
 ) -> None:
     """As `evaluate_blocks`. A cell's stretch is minus its derivative in the log of the sd."""
     if not variance > 0:
@@ -71,10 +73,10 @@ def evaluate_cells(
         if slopes:
             out.d_loc[cell], out.d_nu[cell] = -sign * d_bound * inverse, d_nu
             out.weight[cell] = 1.0 + stretch / nu
-            total_stretch += stretch
+            total_stretch += stretch * weights[cell] if len(weights) else stretch
         if count == WIDTH:
-            total_stretch += _normal_tails(queue, waiting, count, slopes, out)
+            total_stretch += _normal_tails(queue, waiting, count, slopes, out, weights)
             count = 0
-    total_stretch += _normal_tails(queue, waiting, count, slopes, out)
+    total_stretch += _normal_tails(queue, waiting, count, slopes, out, weights)
     if slopes:
         out.d_scale[0] -= 0.5 * total_stretch / variance

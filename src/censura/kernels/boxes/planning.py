@@ -95,18 +95,29 @@ def split_plan(plan: Plan) -> list[Plan]:
 
 
 def evaluate(
-    blocks: Blocks, pieces: list[Plan], law: Elliptical, seed: int = 0, slopes: bool = True
+    blocks: Blocks,
+    pieces: list[Plan],
+    law: Elliptical,
+    seed: int = 0,
+    slopes: bool = True,
+    weights: Floats | None = None,
 ) -> Evaluation:
-    """Evaluate the pieces of a plan. Each seed shifts the lattices independently."""
+    """Evaluate the pieces of a plan. Each seed shifts the lattices independently.
+
+    `weights` multiply each block's share of `d_scale`, the one result that blocks add up in.
+    """
+    times = np.empty(0) if weights is None else np.require(weights, float, ["C", "W"])
     n_blocks, kept = len(blocks.scale_start), int(slopes)
     sizes = (n_blocks, kept * len(law.loc), kept * len(law.scale), kept * n_blocks, kept * n_blocks)
     out = Evaluation(*map(np.zeros, sizes))
 
     def fill(piece: Plan, into: Evaluation, offset: int) -> None:
         if len(law.scale) == 1:
-            evaluate_cells(blocks, piece.sequence, law.loc, law.scale[0], law.nu, slopes, into)
+            evaluate_cells(
+                blocks, piece.sequence, law.loc, law.scale[0], law.nu, slopes, into, times
+            )
         else:
-            evaluate_blocks(blocks, piece, *law, seed, slopes, into, offset)
+            evaluate_blocks(blocks, piece, *law, seed, slopes, into, offset, times)
 
     if len(pieces) == 1:
         fill(pieces[0], out, 0)

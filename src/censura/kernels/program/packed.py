@@ -22,32 +22,34 @@ _F, _I = np.empty(0), np.empty(0, dtype=np.int64)
 _FF, _II = np.empty((0, 0)), np.empty((0, 0), dtype=np.int64)
 _BLOCKS, _PLAN = Blocks(_F, _F, _I, _I), Plan(_I, _II, _I, _F, _FF, _FF, _I)
 _OUT = Evaluation(_F, _F, _F, _F, _F)
-_blocks = Linked(evaluate_blocks, (_BLOCKS, _PLAN, _F, _F, 0.0, 0, True, _OUT, 0))
-_cells = Linked(evaluate_cells, (_BLOCKS, _I, _F, 0.0, 0.0, True, _OUT))
+_blocks = Linked(evaluate_blocks, (_BLOCKS, _PLAN, _F, _F, 0.0, 0, True, _OUT, 0, _F))
+_cells = Linked(evaluate_cells, (_BLOCKS, _I, _F, 0.0, 0.0, True, _OUT, _F))
 _arrange = Linked(arrange_blocks, (_BLOCKS, _PLAN, _F, _F, 0.0, True))
 _series = Linked(series_loglik, (_II, _II, _F, _F, _F, 0.0, 0.0, _FF))
 _call_blocks, _call_cells = _blocks.call, _cells.call
 _call_arrange, _call_series = _arrange.call, _series.call
 
 
-def pack_blocks(blocks: Blocks, plan: Plan) -> tuple[Integers, Floats]:
+def pack_blocks(blocks: Blocks, plan: Plan, weights: Floats | None) -> tuple[Integers, Floats]:
     header = [len(blocks.lower), len(blocks.scale_start), *plan.rules.shape, *plan.largest]
+    weights = _F if weights is None else weights
     integers = (header, blocks.start, blocks.scale_start, plan.order, plan.sequence, plan.counts)
-    floats = (blocks.lower, blocks.upper, plan.tilt, plan.radial, plan.rules)
+    floats = (blocks.lower, blocks.upper, plan.tilt, plan.radial, plan.rules, weights)
     return np.concatenate(integers, axis=None), np.concatenate(floats, axis=None)
 
 
 @allocating
-def _unpack_blocks(integers: Integers, floats: Floats) -> tuple[Blocks, Plan]:
+def _unpack_blocks(integers: Integers, floats: Floats) -> tuple[Blocks, Plan, Floats]:
     cells, count = integers[0], integers[1]
     at = 7 + 2 * count
     start, scale_start = integers[6 : 7 + count], integers[7 + count : at]
     order, rest = integers[at : at + cells], integers[at + cells :]
     radial = floats[3 * cells : 3 * (cells + count)].reshape(count, 3)
-    rules = floats[3 * (cells + count) :].reshape(integers[2], integers[3])
+    end = 3 * (cells + count) + integers[2] * integers[3]
+    rules = floats[3 * (cells + count) : end].reshape(integers[2], integers[3])
     counts, tilt = rest[count:].reshape(count, 3), floats[2 * cells : 3 * cells]
     plan = Plan(order, counts, rest[:count], tilt, radial, rules, integers[4:6])
-    return Blocks(floats[:cells], floats[cells : 2 * cells], start, scale_start), plan
+    return Blocks(floats[:cells], floats[cells : 2 * cells], start, scale_start), plan, floats[end:]
 
 
 @allocating
@@ -58,30 +60,36 @@ def _empty_evaluation(blocks: Blocks, slopes: Floats) -> Evaluation:
 
 
 @allocating
-def _totals(out: Evaluation, slopes: Floats) -> tuple[Floats, Floats]:
+def _totals(
+    out: Evaluation, slopes: Floats, start: Integers, weights: Floats
+) -> tuple[Floats, Floats]:
     value = np.zeros((1, 1))
     for block in range(len(out.loglik)):
-        value[0, 0] += out.loglik[block]
-        slopes[-1] += out.d_nu[block]
+        times = weights[block] if len(weights) else 1.0
+        value[0, 0] += times * out.loglik[block]
+        slopes[-1] += times * out.d_nu[block]
+    for block in range(len(weights)):
+        for cell in range(start[block], start[block + 1]):
+            slopes[cell] *= weights[block]
     return value, slopes.reshape(1, 1, len(slopes))
 
 
 @kernel
 def blocks_total(integers: Integers, floats: Floats, x: Floats) -> tuple[Floats, Floats]:
     """The log-likelihood of `pack_blocks`, at the one row (locations, scales, nu)."""
-    (blocks, plan), slopes = _unpack_blocks(integers, floats), np.zeros(x.size)
+    (blocks, plan, weights), slopes = _unpack_blocks(integers, floats), np.zeros(x.size)
     out, cells = _empty_evaluation(blocks, slopes), len(blocks.lower)
-    _call_blocks((blocks, plan, x[0][:cells], x[0][cells:-1], x[0, -1], 0, True, out, 0))
-    return _totals(out, slopes)
+    _call_blocks((blocks, plan, x[0][:cells], x[0][cells:-1], x[0, -1], 0, True, out, 0, weights))
+    return _totals(out, slopes, blocks.start, weights)
 
 
 @kernel
 def cells_total(integers: Integers, floats: Floats, x: Floats) -> tuple[Floats, Floats]:
     """As `blocks_total`, for blocks of one cell that share a variance."""
-    (blocks, plan), slopes = _unpack_blocks(integers, floats), np.zeros(x.size)
+    (blocks, plan, weights), slopes = _unpack_blocks(integers, floats), np.zeros(x.size)
     out = _empty_evaluation(blocks, slopes)
-    _call_cells((blocks, plan.sequence, x[0][:-2], x[0, -2], x[0, -1], True, out))
-    return _totals(out, slopes)
+    _call_cells((blocks, plan.sequence, x[0][:-2], x[0, -2], x[0, -1], True, out, weights))
+    return _totals(out, slopes, blocks.start, weights)
 
 
 def pack_series(cells: Integers, runs: Integers, order: int) -> Integers:
@@ -131,7 +139,7 @@ def row_logliks(kinds: Integers, rule: Floats, x: Floats) -> tuple[Floats, Float
         )
         if counts[0, CENSORED] > 1:
             _call_arrange((blocks, plan) + law + (False,))  # noqa: RUF005
-        _call_blocks((blocks, plan) + law + (row, True, out, 0))  # noqa: RUF005
+        _call_blocks((blocks, plan) + law + (row, True, out, 0, rule[:0]))  # noqa: RUF005
         values[row, 0], slopes[row, 0, -1] = out.loglik[0], out.d_nu[0]
     return values, slopes
 

@@ -1,38 +1,232 @@
-"""Read and check what every model is built from."""
+"""Read what every model is built from: a formula, a table, and the options that all share."""
 
-from typing import Any
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from censura.data.censored import Censored
 from censura.data.collinearity import refuse_collinear
-from censura.data.columns import require_frame
-from censura.data.design import Design, build_design, warn_separated_levels
-from censura.data.formula import Responses, check_information, read_responses, split_formula
+from censura.data.columns import listing, require_frame
+from censura.data.design import (
+    Design,
+    build_design,
+    exact_columns,
+    incomplete_rows,
+    warn_separated_levels,
+)
+from censura.data.formula import (
+    Responses,
+    check_information,
+    read_responses,
+    read_truncation,
+    split_formula,
+)
 from censura.data.qualifiers.checks import warn_of_misreading
-from censura.errors import InputError
+from censura.errors import DataWarning, InputError
+from censura.kernels.arrays import Floats
+from censura.models.inputs.row_options import KnownErrors, ScalePredictors, read_weights
+from censura.parts.errors import Errors
+from censura.parts.families import Family
+from censura.parts.means import LinearMean
+from censura.parts.model import Parts
+from censura.parts.part import Mean, Variation
+from censura.parts.predictors import UncertainPredictors
+
+SomeErrors = TypeVar("SomeErrors", bound=Errors)
 
 
-def read_formula(
-    formula: str, data: Any, single: str | None = None
-) -> tuple[pd.DataFrame, Responses, Design]:
-    """The table, its responses and its design. `single` names a model that takes one response."""
-    left, right = split_formula(formula)
-    frame = require_frame(data)
-    responses = read_responses(left, frame)
-    if single and len(responses.names) > 1:
-        raise InputError(
-            f"{single} takes one response, but the formula has {list(responses.names)}. "
-            "Fit them one at a time, or together with Regression."
+class Options(NamedTuple):
+    """The keyword arguments that every model takes."""
+
+    family: str = "normal"
+    nu: float | None = None
+    nu_min: float = 2.0
+    weights: str | None = None
+    scale: str | None = None
+    errors: Mapping[str, str | float] | None = None
+    missing: str = "raise"
+
+
+class Inputs:
+    """A model's table, read. It makes the parts of the fitted rows, and those of new ones.
+
+    Attributes
+    ----------
+    source, frame : DataFrame
+        The table as it came, and without the rows that ``missing="drop"`` dropped.
+    kept : ndarray
+        A mask of the rows of `source` that are in `frame`.
+    responses, cells : Responses
+        The responses; and those followed by the uncertain predictors.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        options: Options,
+        *,
+        single: str | None = None,
+        needs: Iterable[str | None] = (),
+    ) -> None:
+        """`single` names a model that takes one response. It `needs` these columns in every row."""
+        self.options, self.family = options, Family(options.family, options.nu, options.nu_min)
+        (left, right), self.source = split_formula(formula), require_frame(data).copy(deep=False)
+        noisy = KnownErrors.names_in(options.errors)
+        exact = [*exact_columns(right, self.source, noisy), *filter(None, needs)]
+        exact += (of_scale := ScalePredictors.columns_in(options.scale, self.source))
+        self.kept = _complete_rows(self.source, exact, options.missing)
+        self.frame = frame = self.source if self.kept.all() else self.source[self.kept]
+        self.responses = responses = read_responses(left, frame)
+        if single and len(responses.names) > 1:
+            raise InputError(
+                f"{single} takes one response, but the formula has {list(responses.names)}. "
+                "Fit them one at a time, or together with Regression."
+            )
+        warn_of_misreading(frame, responses, formula)
+        check_information(responses)
+        self.design = design = build_design(right, frame, noisy)
+        _refuse_unseen_terms(responses, design)
+        warn_separated_levels(responses, design, frame)
+        self.cells = (
+            _joined(responses, design.uncertain.responses) if design.uncertain else responses
         )
-    warn_of_misreading(frame, [responses], [right])
-    check_information(responses)
-    design = build_design(right, frame)
-    if responses.truncation is not None or design.offset is not None or design.uncertain:
-        raise InputError("This model takes no truncated(), offset() or censored predictor.")
-    _refuse_unseen_terms(responses, design)
-    warn_separated_levels(responses, design, frame)
-    return frame, responses, design
+        self._known = KnownErrors(options.errors, self.cells)
+        self._scale = None if options.scale is None else ScalePredictors(options.scale, frame)
+        self.predictor_columns = list(dict.fromkeys([*design.columns, *of_scale]))
+        used = [*self.cells.columns, *design.columns, *exact, *self._known.columns, options.weights]
+        self.columns = list(dict.fromkeys(filter(None, used)))
+
+    def mean(self, matrix: bool = False) -> LinearMean:
+        """With `matrix`, or several responses, `beta` has a column for each response."""
+        design, names = self.design, self.responses.names
+        columns = names if matrix or len(names) > 1 else None
+        return LinearMean(
+            design=design.matrix, terms=design.names, responses=columns, offset=design.offset
+        )
+
+    def parts(
+        self, mean: Mean, errors: Errors, effects: Iterable[Variation] = (), centred: bool = True
+    ) -> Parts:
+        """The model's own parts, with those that the shared options ask for.
+
+        A scale that the user fixes must not be `centred` on the scale model's mean predictors.
+        """
+        frame, scale_model = self.frame, self._scale.part(centred) if self._scale else None
+        known = self._known.variances(frame, self.cells.values)
+        errors = replace(errors, scale_model=scale_model, known=known if known.any() else None)
+        weights = (
+            None if self.options.weights is None else read_weights(frame, self.options.weights)
+        )
+        return Parts(
+            self.family,
+            mean,
+            errors,
+            tuple(effects),
+            self._predictors(),
+            weights,
+            self.cells.truncation,
+        )
+
+    def new_parts(
+        self,
+        fitted: Parts,
+        frame: pd.DataFrame,
+        effects: Iterable[Variation] = (),
+        mean: Mean | None = None,
+        **of_errors: Any,
+    ) -> Parts:
+        """The parts of other rows. The model gives its `effects`, and its errors' own fields."""
+        design, errors, predictors = self.design, fitted.errors, fitted.predictors
+        matrix = design.transform(frame)
+        if mean is None:
+            mean = replace(fitted.mean, design=matrix, offset=design.new_offset(frame))  # type: ignore[call-arg]
+        if self._scale and errors.scale_model:
+            of_errors["scale_model"] = replace(errors.scale_model, design=self._scale.matrix(frame))
+        if errors.known is not None:
+            of_errors["known"] = self._known.variances(frame)
+        if predictors:
+            predictors = replace(
+                predictors, **self._predictor_arrays(matrix, len(predictors.terms))
+            )
+        truncation = _widened(read_truncation(self.responses, frame), fitted.n_columns)
+        errors = replace(errors, **of_errors)
+        return Parts(self.family, mean, errors, tuple(effects), predictors, None, truncation)
+
+    def readings(self, frame: pd.DataFrame) -> Censored | None:
+        """What these rows say of the uncertain predictors, if the model has any."""
+        return self.design.uncertain.read(frame).values if self.design.uncertain else None
+
+    def _predictor_arrays(self, matrix: Floats, regressors: int) -> dict[str, Any]:
+        assert self.design.uncertain
+        uncertain = list(self.design.uncertain.columns)
+        exact = np.column_stack([np.delete(matrix, uncertain, axis=1), np.ones(len(matrix))])
+        return {"stand_ins": matrix[:, uncertain], "regressors": exact[:, :regressors]}
+
+    def _predictors(self) -> UncertainPredictors | None:
+        design = self.design
+        if not design.uncertain:
+            return None
+        uncertain = list(design.uncertain.columns)
+        terms = tuple(name for k, name in enumerate(design.names) if k not in uncertain)
+        exact, ones = np.delete(design.matrix, uncertain, axis=1), np.ones(len(design.matrix))
+        # A line through the origin says nothing of the predictor's own mean.
+        if (
+            "Intercept" not in terms
+            and np.abs(ones - exact @ np.linalg.lstsq(exact, ones)[0]).max() > 1e-6
+        ):
+            terms += ("Intercept",)
+        return UncertainPredictors(
+            names=design.uncertain.responses.names,
+            places=np.eye(len(design.names))[uncertain],
+            terms=terms,
+            n_responses=len(self.responses.names),
+            **self._predictor_arrays(design.matrix, len(terms)),
+        )
+
+
+def _complete_rows(frame: pd.DataFrame, columns: list[str], missing: Any) -> np.ndarray:
+    if missing not in ("raise", "drop"):
+        raise InputError(f"missing={missing!r} is unknown. Choose 'raise' or 'drop'.")
+    if missing == "raise":
+        return np.ones(len(frame), dtype=bool)
+    gaps = {name: incomplete_rows(frame, [name]) for name in columns}
+    dropped = np.any([np.zeros(len(frame), dtype=bool), *gaps.values()], axis=0)
+    names = listing(name for name, gap in gaps.items() if gap.any())
+    if dropped.all():
+        raise InputError(f"Every row lacks one of {names}. Leave that column out of the model.")
+    if dropped.any():
+        text = f"Dropped {dropped.sum():,} of {len(frame):,} rows, with a missing value in {names}."
+        warnings.warn(text, DataWarning, stacklevel=4)
+    return ~dropped
+
+
+def _widened(bounds: Censored | None, columns: int) -> Censored | None:
+    """The truncation of the responses, with no bounds on the cells after them."""
+    if bounds is None:
+        return None
+    more = [(0, 0), (0, columns - bounds.shape[1])]
+    return Censored(
+        *(np.pad(end, more, constant_values=np.nan) for end in (bounds.lower, bounds.upper))
+    )
+
+
+def _joined(responses: Responses, predictors: Responses) -> Responses:
+    for name in set(responses.names) & set(predictors.names):
+        raise InputError(f"{name!r} is both a response and a predictor. Remove one of them.")
+    first, second, names = responses.values, predictors.values, responses.names + predictors.names
+    return Responses(
+        names,
+        Censored(np.hstack([first.lower, second.lower]), np.hstack([first.upper, second.upper])),
+        responses.transforms + predictors.transforms,
+        responses.columns + predictors.columns,
+        _widened(responses.truncation, len(names)),
+        responses.terms + predictors.terms,
+    )
 
 
 def _refuse_unseen_terms(responses: Responses, design: Design) -> None:

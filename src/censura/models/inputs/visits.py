@@ -11,6 +11,7 @@ from censura.errors import InputError
 from censura.kernels.arrays import Floats, Integers
 from censura.likelihood.driver import require_count
 from censura.models.inputs.clock import Clock, successive
+from censura.models.inputs.formula import Inputs
 from censura.parts import correlations
 
 STEPPED = ("ar", "ma1")
@@ -103,3 +104,16 @@ def check_options(correlation: Any, order: int, time: str | None) -> None:
         raise InputError(f"order={order} is for correlation='ar'. Choose that, or leave order out.")
     if time is None and correlation in ("car1", "dec"):
         raise InputError(f"correlation={correlation!r} needs time=, the column of visit times.")
+
+
+def refuse_subject_level(inputs: Inputs, subject: Integers) -> None:
+    """An uncertain predictor is one reading a row, so a subject's own would count many times."""
+    count, cells = len(inputs.responses.names), inputs.cells
+    first = np.unique(subject, return_index=True)[1][subject]
+    for k in range(count, len(cells.names)):
+        if len(subject) > subject.max() + 1 and cells.values[first, k] == cells.values[:, k]:
+            raise InputError(
+                f"The uncertain predictor {cells.names[k]!r} is the same in a subject's rows, "
+                "but would be modelled as a new reading in each. Give exact values, or fit the "
+                "wide table, one row a subject, with Regression."
+            )

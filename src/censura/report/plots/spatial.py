@@ -29,7 +29,7 @@ def variogram(fit: Any, ax: Any = None, bins: int = 12) -> Axes:
 def can_map(fit: Any) -> bool:
     """Whether a grid of coordinates is all that a prediction needs."""
     model = fit.model
-    return len(model._coords) == 2 and set(model._design.columns) <= set(model._coords)
+    return len(model._coords) == 2 and set(model._inputs.predictor_columns) <= set(model._coords)
 
 
 def _grid(fit: Any) -> pd.DataFrame:
@@ -37,7 +37,7 @@ def _grid(fit: Any) -> pd.DataFrame:
         raise InputError(
             "The map needs grid=, a table of sites with the coordinates and predictors."
         )
-    sites = fit._engine.sites
+    sites = fit._engine.field.sites
     margin = 0.03 * np.ptp(sites, axis=0) + 1e-3 * np.ptp(sites, axis=0).max()
     sides = np.linspace(sites.min(axis=0) - margin, sites.max(axis=0) + margin, _GRID_SIDE)
     return pd.MultiIndex.from_product(list(sides.T), names=fit.model._coords).to_frame(index=False)
@@ -84,7 +84,7 @@ def kriging(
         ):
             edge = "white" if fill == "black" else "black"
             ax.scatter(
-                *fit._engine.sites[chosen].T,
+                *fit._engine.field.sites[chosen].T,
                 14,
                 fill,
                 marker=marker,

@@ -37,9 +37,11 @@ def trajectories(fit: Any, ax: Any = None, subjects: Sequence[Any] | None = None
                 f"Subject {list(subjects)[blocks.argmin()]!r} is not in the fitted data."
             )
     axes, own = panels(len(blocks), ax, size=(3.3, 2.3)), fit.predict()
-    time = engine.time if model._clock is None else model._clock.axis(model.data)
+    if own.columns.nlevels > 1:
+        own = own.xs(model.responses[0], axis=1, level=1)
+    time = engine.parts.errors.time if model._clock is None else model._clock.axis(model.data)
     for ax, block in zip(axes, blocks, strict=True):
-        rows = engine.rows_of(np.array([block]))
+        rows = engine.rows_of(np.array([block]))[0]
         _band(ax, time[rows], own.iloc[rows], "subject")
         mean = fit.fittedvalues.iloc[rows, 0]
         ax.plot(
@@ -62,7 +64,7 @@ def trajectories(fit: Any, ax: Any = None, subjects: Sequence[Any] | None = None
 def series(fit: Any, ax: Any = None, forecast: Any = None, idata: Any = None) -> Axes:
     """The series with its imputations, and a 95% band for `forecast`: steps, or later rows."""
     (ax,), model, order = panels(1, ax, size=(9, 3.2)), fit.model, np.argsort(fit._engine.step)
-    if forecast is None and set(model._design.columns) <= {model._options["time"]}:
+    if forecast is None and not model._future_columns():
         forecast = int(np.clip(len(order) // 10, 3, 100))
     time = (np.arange(len(order)) if model._clock is None else model._clock.axis(model.data))[order]
     cells, filled = (
