@@ -14,6 +14,10 @@ CASES = [
     *("tce/weights", "tce/sampling_weights", "arkansas/cluster", "zinc/scale", "rain/scale"),
     *("rain/truncated", "orthodont/scale", "xgass/errors", "xgass/uncertain_predictor"),
 ]
+# The file holds survreg's robust=TRUE, which leaves the weights out of the scores: ten times the
+# weights give it a tenth of the errors. These are from its weighted dfbeta residuals, which a
+# bootstrap of the rows bears out (0.68, 0.064, 0.0027).
+CORRECTED_SE = {"tce/sampling_weights": [0.663590732, 0.060635584, 0.002380437]}
 
 
 def reference(key):
@@ -32,7 +36,7 @@ def test_the_reference_fit_is_reproduced(key):
     assert fit.converged and fit.loglik == pytest.approx(case["loglik"], abs=0.05)
     assert np.all(np.abs(np.ravel(fit.estimates["beta"]) - case["beta"]) < 0.2 * se)
     if "se" in case:
-        assert_allclose(se, case["se"], rtol=0.03)
+        assert_allclose(se, CORRECTED_SE.get(key, case["se"]), rtol=0.03)
 
 
 @pytest.mark.bayes
