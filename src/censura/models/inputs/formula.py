@@ -87,7 +87,7 @@ class Inputs:
                 f"{single} takes one response, but the formula has {list(responses.names)}. "
                 "Fit them one at a time, or together with Regression."
             )
-        warn_of_misreading(frame, responses, formula)
+        warn_of_misreading(frame, [responses], [right])
         check_information(responses)
         self.design = design = build_design(right, frame, noisy)
         _refuse_unseen_terms(responses, design)
