@@ -69,6 +69,7 @@ def test_a_long_file_gives_the_librarys_table_and_a_page(file, tmp_path, argumen
     assert (html.count("<script"), escape(SCRIPT) in html) == (1, True)
     assert html.count('role="img"') == len(expected)
     assert expected["error"].iloc[-1] in html
+    assert "<b>zinc:</b>" in html
     assert run(command, file, "--by", "site", "--out", tmp_path / "out").exit_code == 2
 
 
@@ -78,6 +79,11 @@ def test_the_text_names_its_method_and_every_failure(file):
     assert result.stderr.count("None of the 16 values is detected") == 3
     assert run("limits", file, "zinc").exit_code == 2
     assert "robust ROS" in run("describe", file, "lead", "--method", "ros").stdout
+
+
+def test_a_named_response_finds_the_dates_too(file):
+    rows = json.loads(run("trend", file, "log(lead)", "--by", "site", "--json").stdout)
+    assert max(row["percent"] for row in rows) == pytest.approx(35, abs=8)
 
 
 def test_a_trend_needs_its_axis(tmp_path):
