@@ -218,7 +218,7 @@ def looks_like_results(values: Iterable[Any]) -> bool:
 
 def spread_sample(values: pd.Series, size: int = 500) -> list[Any]:
     """Up to `size` cells that are not null, taken evenly from first to last."""
-    present = np.flatnonzero(values.notna().to_numpy())
+    present = np.flatnonzero(pd.notna(values.array))
     return values.iloc[present[:: -(-len(present) // size) or 1]].tolist()
 
 

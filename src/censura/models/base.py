@@ -44,7 +44,9 @@ class Model(PosteriorMethods):
             refuse_varying(inputs.frame, name, engine.parts.weights, engine.block_of_row)
         # Before pandas 3, a shallow copy would follow the user's later changes.
         deep = int(pd.__version__.partition(".")[0]) < 3
-        self._source = inputs.source[inputs.columns].copy(deep=deep)
+        # Taking columns by position is several times quicker than by name.
+        places = [inputs.source.columns.get_loc(name) for name in inputs.columns]
+        self._source = inputs.source.take(places, axis=1).copy(deep=deep)
         self.data = self._source if inputs.kept.all() else self._source[inputs.kept]
         self.formula, self.family = formula, engine.family.name
         self._inputs, self._responses, self._engine = inputs, inputs.cells, engine

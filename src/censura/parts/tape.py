@@ -69,7 +69,10 @@ class Node:
             if isinstance(index, np.ndarray) and a.ndim == 1:
                 return np.bincount(index.ravel(), g.ravel(), len(a))  # type: ignore[return-value]
             out = np.zeros(a.shape)
-            np.add.at(out, index, g)
+            if type(index) is slice:
+                out[index] = g
+            else:
+                np.add.at(out, index, g)
             return out
 
         return record(a[index], (self, scatter))

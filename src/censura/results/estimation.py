@@ -240,7 +240,10 @@ class Estimation:
             text = "Standard errors hold it there; for its own interval, use a profile."
             concerns.append(BoundaryWarning(f"On a boundary: {edge}. {text}"))
         pinned = {label for name in self._edges for label in self._space.members[name].labels}
-        flat = [label for label, se in self.bse.items() if np.isnan(se) and label not in pinned]
+        defined = zip(
+            self._space.labels, np.diag(self._covariance(self.cov_type)) >= 0, strict=True
+        )
+        flat = [label for label, has_se in defined if not has_se and label not in pinned]
         if flat and self.converged:
             text = "so these have no standard error. Simplify the model, or add data."
             concerns.append(DataWarning(f"The data do not determine {', '.join(flat)}, {text}"))

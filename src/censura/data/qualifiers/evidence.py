@@ -1,5 +1,6 @@
 """What the numbers show: whether the rows that a column marks behave as limits do."""
 
+from functools import cached_property
 from math import comb
 
 import numpy as np
@@ -110,9 +111,12 @@ class Contrast:
 
     def is_tied(self, least: float = 0.05, times: float = 2.5) -> bool:
         """Whether the marked values repeat, as limits do, far more than the others."""
-        return len(self.rest) > 1 and tie_rate(self.marked) >= max(
-            least, times * tie_rate(self.rest)
-        )
+        marked, rest = self._tie_rates
+        return len(self.rest) > 1 and marked >= max(least, times * rest)
+
+    @cached_property
+    def _tie_rates(self) -> tuple[float, float]:
+        return tie_rate(self.marked), tie_rate(self.rest)
 
     def orders(self) -> int:
         """In how many ways the marked rows could lie among the others; one has them all lowest."""

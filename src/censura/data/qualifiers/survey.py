@@ -149,6 +149,8 @@ class Survey:
             self.results.append(name)
             return
         sample = spread_sample(values, 200)
+        # How often a cell occurs matters only among words.
+        sample = list(set(sample)) if numeric else sample
         cells = [str(cell) for cell in sample]
         declared = self.vocabulary.within(name)
         usual = meanings_in(self.matches[name].layout.cells) if name in self.matches else {}
