@@ -112,6 +112,7 @@ def test_bad_input_is_refused(column, value, options, message):
         cs.Mixed("y ~ 1", frame, groups="subject", time="week", **options)
 
 
-def test_a_huge_subject_is_refused():
-    with pytest.raises(cs.InputError, match="1,001 rows"):
-        cs.Mixed("y ~ 1", {"y": np.arange(1001), "s": np.zeros(1001)}, groups="s")
+def test_a_huge_subject_with_correlated_errors_is_refused():
+    frame = {"y": np.arange(1001), "s": np.zeros(1001)}
+    with pytest.raises(cs.InputError, match=r"1,001 rows.*at most 1,000.*errors are correlated"):
+        cs.Mixed("y ~ 1", frame, groups="s", correlation="ar")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from censura.kernels.arrays import Integers
+from censura.kernels.arrays import Floats, Integers
 
 NUMBERS_AT_ONCE = 4_000_000
 """Work on large arrays goes in batches of about this size."""
@@ -17,6 +17,11 @@ def positions(sizes: Integers) -> tuple[Integers, Integers]:
     """For each item of some runs, its run and its position within it."""
     run = np.repeat(np.arange(len(sizes)), sizes)
     return run, np.arange(len(run)) - offsets(sizes)[run]
+
+
+def sums_by(group: Integers, amounts: np.ndarray, groups: int = 0) -> Floats:
+    """The sum of the amounts in each group."""
+    return np.bincount(group, amounts, groups)  # type: ignore[return-value]
 
 
 def pairs(sizes: Integers) -> tuple[Integers, Integers, Integers]:

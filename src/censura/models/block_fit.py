@@ -1,6 +1,7 @@
 """What the fits of models with elliptical blocks share."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from censura.engines.blocks.engine import BlockEngine
 from censura.engines.blocks.variogram import Pairs, bin_means, semivariances
 from censura.engines.predictive import NormalMixture
 from censura.errors import InputError
+from censura.kernels.arrays import Floats
 from censura.likelihood.driver import require_count
 from censura.models.fit import Fit
 from censura.results.estimation import critical_value
@@ -31,11 +33,8 @@ class BlockFit(Fit):
             F variable for a t family; its `p_value`; and the block's `weight`. Distance and
             p-value are averaged over the censored cells.
         """
-        engine, nu = self._engine, self._values.get("nu")
-        rows = []
-        for history in engine.given_data(self._values).histories(np.arange(engine.n_blocks), 250):
-            cells = len(history.seen) - engine.family.skew
-            each = (history.white[:cells] ** 2).sum(axis=0)
+        nu, rows = self._values.get("nu"), list[tuple[int, Any, Any]]()
+        for cells, each, shares in self._distances(250):
             if not cells:
                 rows.append((0, np.nan, np.nan))
                 continue
@@ -44,9 +43,18 @@ class BlockFit(Fit):
                 if nu is None
                 else special.fdtrc(cells, nu, each / cells)
             )
-            rows.append((cells, each @ history.shares, tail @ history.shares))
+            rows.append((cells, each @ shares, tail @ shares))
         table = pd.DataFrame(rows, self.model._block_index(), ["cells", "distance", "p_value"])
         return table.assign(weight=self.weights.to_numpy())
+
+    def _distances(self, points: int) -> Iterable[tuple[int, Floats, Floats]]:
+        """For each block: its cells, its distance at about so many points, and their shares."""
+        engine = self._engine
+        for history in engine.given_data(self._values).histories(
+            np.arange(engine.n_blocks), points
+        ):
+            cells = len(history.seen) - engine.family.skew
+            yield cells, (history.white[:cells] ** 2).sum(axis=0), history.shares
 
 
 def latent_table(
@@ -63,7 +71,6 @@ def variogram_table(fit: Fit, pairs: Pairs, bins: int, seed: Seed) -> pd.DataFra
     """The binned semivariances of the pairs in which neither response is missing."""
     require_count("bins", bins)
     engine = fit._engine
-    assert isinstance(engine, BlockEngine)
     present = ~engine.response.is_missing[:, 0]
     pairs = pairs.only(present[pairs.left] & present[pairs.right])
     if not len(pairs.left):

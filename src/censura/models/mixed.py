@@ -1,121 +1,63 @@
-"""Mixed-effects models for censored longitudinal data."""
+"""Mixed-effects models: censored responses in nested or crossed groups."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
-from censura.data.columns import listing, require_frame
-from censura.data.design import build_exact_design, exact_columns
-from censura.engines.blocks.engine import BlockEngine
-from censura.engines.blocks.latent import draw_latent, latent_mixtures
-from censura.engines.blocks.prediction import predictive
-from censura.engines.blocks.variogram import Pairs
-from censura.engines.runs import offsets, pairs
+from censura.data.columns import require_frame
+from censura.data.design import exact_columns, split_predictors
+from censura.data.formula import split_formula
+from censura.engines.choice import choose_engine
+from censura.engines.effects import EffectsEngine
+from censura.engines.predictive import Sampled
 from censura.errors import InputError
 from censura.kernels.arrays import Floats, Integers
-from censura.likelihood.objective import jacobian
+from censura.kernels.threads import serial_blas
 from censura.models.base import Model
-from censura.models.block_fit import BlockFit, latent_table, variogram_table
-from censura.models.inputs import visits
-from censura.models.inputs.clock import Clock, successive
+from censura.models.inputs import identification, visits
+from censura.models.inputs.clock import Clock
 from censura.models.inputs.formula import Inputs, Options
-from censura.parts.effects import GroupEffects
+from censura.models.inputs.groupings import Groupings, terms_of_options
+from censura.models.mixed_fit import MixedFit
 from censura.parts.errors import OneVariance, Unstructured
-from censura.parts.families import Family
 from censura.parts.model import Parts
 from censura.results.bound import Prediction
-from censura.results.tables import Seed, Threshold
+from censura.results.effects import Level, effects_table, variance_table
+from censura.results.estimation import critical_value
+from censura.results.posterior import stored_labels
+from censura.results.tables import Seed, generator
 
 if TYPE_CHECKING:
-    import xarray as xr
+    from censura.bayes.draws import Draws
 
-_VARIANCES = ("sigma2", "Sigma", "D", "phi")
-
-
-class MixedFit(BlockFit):
-    """A fitted `Mixed` model."""
-
-    model: "Mixed"
-    _engine: BlockEngine
-    _plots = ("trajectories", "variogram")
-
-    def predict(
-        self,
-        data: Any = None,
-        *,
-        population: bool = False,
-        alpha: float = 0.05,
-        threshold: Threshold = None,
-        original_scale: bool = False,
-    ) -> pd.DataFrame:
-        """The law of the response at new visits, at the estimates.
-
-        A subject that the fit knows is predicted from its history, with the censored visits
-        integrated over. Any other subject is new.
-
-        Parameters
-        ----------
-        data : DataFrame, optional
-            The predictors, subjects and times. By default the fitted rows, each predicted from its
-            subject's random effects alone. If the model has no `time`, the rows are each subject's
-            next visits, in order.
-        population : bool
-            Treat every subject as new. The data then need no subjects or times.
-        alpha, threshold, original_scale
-            As for `Regression`, and the result has the same columns.
-        """
-        return self._predict(
-            self.model._prediction(data, population), alpha, threshold, original_scale
-        )
-
-    def random_effects(self, *, alpha: float = 0.05) -> pd.DataFrame:
-        """Each subject's random effects given its data: `mean`, `sd`, `lower` and `upper`.
-
-        Several effects make a second level of columns.
-        """
-        names, laws = self.model._effects().names, latent_mixtures(self._engine, self._values)
-        return latent_table(laws, self.model._block_index(), names, alpha)
-
-    def variogram(self, bins: int = 12, *, seed: Seed = 0) -> pd.DataFrame:
-        """The variogram of the residuals from the fixed effects, within subjects.
-
-        Returns
-        -------
-        DataFrame
-            For each bin: the mean `distance` in time, the `semivariance` averaged over the
-            censored cells, the `model`'s own, and the number of `pairs`.
-        """
-        engine = self._engine
-        sizes, rows = np.bincount(engine.block_of_row), engine.row_order
-        time = np.asarray(engine.parts.errors.time)
-        block, later, earlier = pairs(sizes)
-        left, right = (rows[(offsets(sizes)[block] + k)[later > earlier]] for k in (later, earlier))
-        lags = time[left] - time[right]
-        return variogram_table(self, Pairs(left, right, lags), bins, seed)
+_DRAWS_OF_EFFECTS = 1000
 
 
 class Mixed(Model):
-    """A censored response measured repeatedly on subjects: ``y = X beta + Z b + e``.
+    """Censored responses in groups, such as visits of patients: ``y = X beta + Z b + e``.
 
-    The random effects b have the scale `D`, and carry the skewness of a skew family. In a t family
-    b and e share one mixing variable per subject.
+    The random effects b of each term have a scale `D`; with several terms, ``D_state`` and so on.
+    In a t family each outermost group has one mixing variable, which its effects and errors share.
+    A skew family skews the first term's effects.
 
     Parameters
     ----------
     formula : str
-        The responses and the fixed effects.
+        The responses, the fixed effects, and any random effects in lme4's syntax: ``(1 + t | g)``,
+        ``(1 + t || g)``, ``(1 | a/b)``, ``(1 | a:b)``, or ``(1 | a) + (1 | b)``.
     data : DataFrame
-        One row a visit, in any order.
-    groups : str
-        The column of subjects.
+        One row a visit or a sample, in any order.
+    groups : str, optional
+        The column of subjects. If the formula has the random effects, it is needed only to say
+        whose errors are correlated, which by default are those of the finest groups.
     random : str or None
-        The formula of the random effects, such as ``"1 + week"``; None for none.
+        Without bar terms, the subjects' random effects, such as ``"1 + week"``; None for none.
     diagonal : bool
-        Whether `D` is diagonal.
+        Whether the `D` of those effects is diagonal.
     correlation : {None, "ar", "car1", "dec", "cs", "ma1"}
         Of the errors within a subject: none, autoregressive, continuous-time AR(1), damped
         exponential, compound symmetry, or moving average.
@@ -129,14 +71,13 @@ class Mixed(Model):
 
     _fit_class = MixedFit
     _block_dim = "subject"
-    _engine: BlockEngine
 
     def __init__(
         self,
         formula: str,
         data: Any,
         *,
-        groups: str,
+        groups: str | None = None,
         random: str | None = "1",
         diagonal: bool = False,
         correlation: str | None = None,
@@ -154,71 +95,129 @@ class Mixed(Model):
         options: dict[str, Any] = {"groups": groups, "random": random, "diagonal": diagonal}
         options |= {"correlation": correlation, "order": order, "time": time}
         visits.check_options(correlation, order, time)
-        random = _random_formula(random)
-        if missing != "drop":
-            visits.read_subjects(require_frame(data), groups)
-        needs = (*exact_columns(random, data), groups, time)
-        inputs = Inputs(formula, data, shared, needs=needs)
-        frame, names = inputs.frame, inputs.responses.names
-        subject, self._subjects = visits.read_subjects(frame, groups)
-        self._random = build_exact_design(random, frame, "random=")
-        if inputs.family.skew and not self._random.names:
+        left, right = split_formula(formula)
+        fixed, bars, smooths = split_predictors(right)
+        terms, needs = terms_of_options(bars, groups, random, diagonal), [groups, time]
+        if groups is not None and missing != "drop":
+            visits.read_groups(require_frame(data), groups)
+        needs += exact_columns(
+            right if bars else terms[0].effects_text, data, list(errors or ()) if bars else ()
+        )
+        inputs = Inputs(
+            formula if smooths or not bars else f"{left} ~ {fixed}", data, shared, needs=needs
+        )
+        frame, names, skew = inputs.frame, inputs.responses.names, inputs.family.skew
+        self._groupings = groupings = Groupings(terms, groups, frame, names)
+        if skew and not groupings.terms:
             raise InputError(
                 f"family={family!r} skews the random effects, so give some in random=."
             )
+        if bars:
+            del options["random"]
+            identification.refuse_groupings(groupings, correlation, family if skew else None)
+        subjects, subject = groupings.groups[groupings.subject], groupings.codes(groupings.subject)
         visits.refuse_subject_level(inputs, subject)
         stepped = correlation in visits.STEPPED
         self._clock = None if time is None else Clock.of(frame, time, subject, stepped)
-        self._origins = np.zeros(len(self._subjects))
+        self._origins = np.zeros(len(subjects.levels))
         if self._clock is None:
             # A dropped row keeps its place among its subject's visits.
-            visit = inputs.source.groupby(groups, observed=True).cumcount()
+            visit = inputs.source.groupby(list(subjects.factors), observed=True).cumcount()
             times = visit.to_numpy(dtype=float)[inputs.kept]
         else:
             if self._clock.dated:
                 self._origins = pd.Series(self._clock.read(frame)).groupby(subject).min().to_numpy()
             times = self._times(frame, subject, correlation)
-        serial = visits.error_structure(correlation, order, frame, subject, self._subjects, times)
+        serial = visits.error_structure(correlation, order, frame, subject, subjects, times)
         kind = OneVariance if len(names) == 1 else Unstructured
-        effects = GroupEffects(
-            design=self._random.matrix,
-            terms=self._random.names,
-            group=subject,
-            responses=names,
-            diagonal=bool(diagonal),
-        )
         parts = inputs.parts(
             inputs.mean(),
             kind(names=names, correlation=serial, subject=subject, time=times),
-            [effects] if effects.terms else [],
+            [term.part for term in groupings.terms],
         )
-        engine = BlockEngine(inputs.cells.values, parts)
-        _refuse_unidentified(engine, options)
+        engine = choose_engine(inputs.cells.values, parts)
+        words = None if bars else repr(random)
+        identification.refuse_unidentified(engine, groupings, correlation, words)
         super().__init__(formula, inputs, options, engine)
 
-    def sample_random_effects(self, idata: Any, *, seed: Seed = 0) -> "xr.DataArray":
-        """Draw the effects, which `sample` integrates out: (chain, draw, subject, effect)."""
-        names = {"effect": list(self._effects().names)}
-        return self._latent_draws(idata, partial(draw_latent, self._engine), names, seed)
+    def sample_random_effects(self, idata: Any, group: str | None = None, *, seed: Seed = 0) -> Any:
+        """Draw the effects, which `sample` leaves out: one joint draw for each of its own.
 
-    def _effects(self) -> GroupEffects:
-        for part in self._engine.parts.effects:
-            if isinstance(part, GroupEffects):
-                return part
-        raise InputError("This model has no random effects. Give random=, as in random='1'.")
+        Returns
+        -------
+        DataArray or dict
+            (chain, draw, subject, effect), where a subject is any group. With several groupings,
+            and no `group` to name one, a dict of those by grouping.
+        """
+        posterior, levels = self._draws(idata), self._effect_terms(group)
+        drawn = self._drawn_effects(posterior, None, seed)
+        arrays = {
+            level.name: posterior.labelled(
+                np.concatenate([drawn[term] for term in level.terms], axis=2),
+                {self._block_dim: stored_labels(level.labels), "effect": level.effects},
+            )
+            for level in levels
+        }
+        return arrays if len(levels) > 1 else arrays[levels[0].name]
 
-    def _prediction(self, data: Any, population: bool = False) -> Prediction:
+    def random_effects(
+        self, idata: Any, group: str | None = None, *, alpha: float = 0.05, seed: Seed = 0
+    ) -> pd.DataFrame:
+        """As the fit's `random_effects`, but from 1,000 draws of the posterior."""
+        posterior, levels = self._draws(idata), self._effect_terms(group)
+        drawn = self._drawn_effects(posterior, posterior.spread(_DRAWS_OF_EFFECTS), seed)
+        laws = [Sampled(each.reshape(len(each), -1)) for each in drawn]
+        return effects_table(levels, laws.__getitem__, alpha)
+
+    def variance_components(self, idata: Any, alpha: float = 0.05) -> pd.DataFrame:
+        """As the fit's `variance_components`, with the posterior's medians and intervals."""
+        critical_value(alpha)
+        space = self._engine.parameters
+        flat = [space.flatten(space.estimates(values)) for values in self._draws(idata).values()]
+        draws = pd.DataFrame(flat, columns=space.labels)
+        limits = draws.quantile([alpha / 2, 1 - alpha / 2]).T.set_axis(["lower", "upper"], axis=1)
+        return variance_table(self._engine, self._effect_terms(), draws, limits)
+
+    @property
+    def _effects_engine(self) -> EffectsEngine:
+        return cast(EffectsEngine, self._engine)
+
+    def _effect_terms(self, group: str | None = None) -> list[Level]:
+        groupings = self._groupings
+        if not groupings.terms:
+            raise InputError("This model has no random effects. Give random=, as in random='1'.")
+        return [
+            Level(
+                name,
+                groupings.groups[name].labels,
+                {k: term.part for k, term in enumerate(groupings.terms) if term.grouping == name},
+            )
+            for name in groupings.with_effects(group)
+        ]
+
+    def _drawn_effects(self, posterior: "Draws", chosen: Any, seed: Seed) -> list[Floats]:
+        """For each term, (draws, groups, effects)."""
+        rng, engine = generator(seed), self._effects_engine
+        with serial_blas():
+            drawn = [engine.draw_effects(values, rng) for values in posterior.values(chosen)]
+        return [np.array(term) for term in zip(*drawn, strict=True)]
+
+    def _prediction(
+        self, data: Any, population: bool = False, level: str | Sequence[str] | None = None
+    ) -> Prediction:
+        if population and level is not None:
+            raise InputError("population=True knows no groups, so leave level= out.")
         frame, inputs = self._rows(data), self._inputs
-        new = self._new_parts(frame, population, own_errors=data is None)
-        law = partial(predictive, self._engine, new, inputs.readings(frame))
+        known = [] if population else self._groupings.reaching(level)
+        new = self._new_parts(frame, known, own_errors=data is None)
+        law = partial(self._effects_engine.predictive, new, inputs.readings(frame))
         return Prediction(frame.index, inputs.responses, law)
 
     def _times(self, frame: pd.DataFrame, subject: Integers, correlation: Any) -> Floats:
         """Without a time column, each subject's rows follow the visits that it has had."""
         if self._clock is None:
-            done = (
-                pd.Series(self._engine.parts.errors.time).groupby(self._engine.block_of_row).max()
-            )
+            errors = self._engine.parts.errors
+            done = pd.Series(errors.time).groupby(errors.subject).max()
             later = pd.Series(subject).groupby(subject).cumcount().to_numpy(dtype=float)
             return done.to_numpy()[subject] + 1 + later  # type: ignore[no-any-return]
         times = self._clock.read(frame)
@@ -228,78 +227,34 @@ class Mixed(Model):
             return visits.whole_steps(frame, self._clock, times, origins)
         return times - origins
 
-    def _new_parts(self, frame: pd.DataFrame, population: bool, own_errors: bool = False) -> Parts:
-        """Rows to predict. With `own_errors`, those are unrelated to the errors of the data."""
-        fitted, subject = self._engine.parts, np.full(len(frame), -1)
-        if not population:
-            subject = self._find_subjects(visits.read_groups(frame, self._options["groups"]))
-        times = np.full(len(frame), np.nan if own_errors else 0.0)
-        if fitted.errors.correlation.timed and not (population or own_errors):
+    def _new_parts(self, frame: pd.DataFrame, known: list[str], own_errors: bool = False) -> Parts:
+        """Rows to predict, whose groups count only in the `known` groupings.
+
+        With `own_errors`, their errors are unrelated to those of the data.
+        """
+        fitted, groupings = self._engine.parts, self._groupings
+        codes = groupings.find(frame, known)
+        subject, times = (
+            codes[groupings.subject],
+            np.full(len(frame), np.nan if own_errors else 0.0),
+        )
+        if fitted.errors.correlation.timed and groupings.subject in known and not own_errors:
             times = self._times(frame, subject, self._options["correlation"])
-        design = self._random.transform(frame)
-        effects = [replace(self._effects(), design=design, group=subject)] if fitted.effects else []
+        effects = [
+            replace(part, design=design.transform(frame), group=codes[name])
+            for name, design, part in groupings.terms
+        ]
         return self._inputs.new_parts(fitted, frame, effects, subject=subject, time=times)
 
-    def _find_subjects(self, labels: pd.Series) -> Integers:
-        subject = self._subjects.get_indexer(labels)
-        alike = labels[(subject < 0) & labels.astype(str).isin(self._subjects.astype(str))]
-        if len(alike):
-            raise InputError(
-                f"Column {labels.name!r} (groups) has {listing(alike.unique())}, which matches a "
-                f"fitted subject only as text. Convert the column to {self._subjects.dtype}."
-            )
-        return subject  # type: ignore[no-any-return]
-
     def _block_index(self) -> pd.Index:
-        return self._subjects
+        outermost = self._groupings.outermost
+        if outermost is None or self._engine.leaves_out_rows:
+            return pd.Index(["all rows"])
+        return self._groupings.groups[outermost].labels
 
-
-def _random_formula(random: Any) -> str:
-    if random is None:
-        return "0"
-    if not isinstance(random, str) or "|" in random:
-        raise InputError(
-            f"random={random!r} must be a formula such as '1 + week', or None. The subjects go in "
-            "groups=."
-        )
-    return random.strip().removeprefix("~")
-
-
-def _refuse_unidentified(engine: BlockEngine, options: dict[str, Any]) -> None:
-    """Refuse variance parameters of which some combination leaves every scale matrix unchanged."""
-    engine = (
-        replace(engine, parts=replace(engine.parts, family=Family()))
-        if engine.family.skew
-        else engine
-    )
-    space = engine.parameters
-    moving = np.concatenate(
-        [np.arange(space.size)[space.places.get(name, slice(0))] for name in _VARIANCES]
-    )
-    # Any point will do that is not special, and keeps a correlation alive over long lags.
-    point = 0.6 + 0.2 * np.cos(np.arange(space.size))
-    if options["correlation"] == "ar":
-        gaps = successive(engine.block_of_row, np.asarray(engine.parts.errors.time))[2]
-        point[space.places["phi"].start] = 1.5 + 0.5 * np.log1p(np.median(np.unique(gaps)))
-
-    def scales(part: Floats) -> Floats:
-        free = point.copy()
-        free[moving] = part
-        return engine.law(space.constrain(free)).scale
-
-    slopes = jacobian(scales, point[moving], 1e-4)
-    roots = np.linalg.svd(slopes / (np.linalg.norm(slopes, axis=0) + 1e-300), compute_uv=False)
-    if len(roots) == len(moving) and roots[-1] > 1e-7:
-        return
-    most = np.bincount(engine.block_of_row).max()
-    if options["correlation"] == "cs":
-        raise InputError(
-            "Compound symmetry and a random intercept describe the same correlation, so they "
-            "cannot be identified together. Use random=None or drop its intercept, or "
-            "correlation=None."
-        )
-    raise InputError(
-        f"random={options['random']!r} with correlation={options['correlation']!r} cannot be "
-        f"identified from these visits (at most {most} a subject): "
-        "different variances give the same distribution. Drop a random effect or the correlation."
-    )
+    def _groups_in_words(self) -> str:
+        groups = self._groupings.groups
+        if list(groups) == [self._options["groups"]]:
+            return f" of {len(groups[self._groupings.subject].levels):,} subjects"
+        sizes = (f"{len(each.levels):,} groups of {name}" for name, each in groups.items())
+        return " in " + " and ".join(sizes)

@@ -27,6 +27,10 @@ class GroupEffects(Variation):
     by_row, by_group, can_skew = ("design", "group"), ("group",), True
 
     @property
+    def n_groups(self) -> int:
+        return int(self.group.max()) + 1
+
+    @property
     def names(self) -> tuple[str, ...]:
         """Of the entries of b, response by response."""
         if len(self.responses) == 1:

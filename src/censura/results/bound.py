@@ -71,6 +71,9 @@ class BoundModel(ABC):
         """Labels for `Engine.mixing_means`."""
         return self.data.index
 
+    def _groups_in_words(self) -> str:
+        return f" of {self._engine.n_blocks:,} subjects" if self._block_dim == "subject" else ""
+
     def _facts(self) -> dict[str, str]:
         shown = {
             name: value
@@ -95,8 +98,7 @@ class BoundModel(ABC):
             facts["Uncertain predictors"] = f"{names}; the log-likelihood is the joint one"
         if dropped := len(self._source) - len(self.data):
             size += f" ({dropped:,} more dropped for a missing predictor)"
-        if self._block_dim == "subject":
-            size += f" of {self._engine.n_blocks:,} subjects"
+        size += self._groups_in_words()
         facts["Data"] = (
             f"{size}; {cells.is_observed.sum():,} values detected, {cells.is_censored.sum():,} "
             f"censored, {cells.is_missing.sum():,} missing"

@@ -34,7 +34,7 @@ _POINTS_PER_DRAW = 60
 _MOST_NUMBERS = 50_000_000
 
 
-def _labels(index: pd.Index) -> Any:
+def stored_labels(index: pd.Index) -> Any:
     """Labels that NetCDF can store: the index itself if it is plain, and else positions."""
     if index.is_unique and index.inferred_type in ("integer", "floating", "string"):
         return index.tolist()
@@ -47,7 +47,7 @@ class PosteriorTools(BoundModel):
     _response_dim: ClassVar[str] = "response"
 
     def _cell_dims(self) -> dict[str, Any]:
-        return {"row": _labels(self.data.index), self._response_dim: self.responses}
+        return {"row": stored_labels(self.data.index), self._response_dim: self.responses}
 
     def _observed(self) -> xr.Dataset:
         import xarray as xr
@@ -78,7 +78,7 @@ class PosteriorTools(BoundModel):
         with serial_blas():
             kept, each = self._engine.leave_one_out(draws.centre(), draws.values(), generator(seed))
             terms = np.array(list(each))
-        dims = {self._block_dim: np.asarray(_labels(index))[kept]}
+        dims = {self._block_dim: np.asarray(stored_labels(index))[kept]}
         return with_group(idata, "log_likelihood", draws.labelled(terms, dims).to_dataset(name="y"))
 
     def sample_posterior_predictive(self, idata: Any, *, seed: Seed = 0) -> Any:
@@ -152,4 +152,4 @@ class PosteriorTools(BoundModel):
         draws, rng = self._draws(idata), generator(seed)
         with serial_blas():
             rows = [draw(values, rng) for values in draws.values()]
-        return draws.labelled(rows, {self._block_dim: _labels(self._block_index())} | names)
+        return draws.labelled(rows, {self._block_dim: stored_labels(self._block_index())} | names)

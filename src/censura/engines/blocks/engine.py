@@ -40,7 +40,7 @@ class BlockEngine(Engine):
     def grouping(self) -> Grouping:
         parts, sizes = self.parts, np.bincount(self.block_of_row)
         signature = [array for part in parts.variations for array in part.signature()]
-        for groups in (part.groups() for part in parts.effects):
+        for groups in (part.groups() for part in parts.variations):
             if groups is not None and groups.max() + 1 != self.n_blocks:
                 # Which rows share an inner group matters, and not which group that is.
                 first = np.empty(groups.max() + 1)

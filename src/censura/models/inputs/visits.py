@@ -7,6 +7,7 @@ import pandas as pd
 
 from censura.data.cells import quoted
 from censura.data.columns import column_source, row_name
+from censura.data.terms.groups import Groups
 from censura.errors import InputError
 from censura.kernels.arrays import Floats, Integers
 from censura.likelihood.driver import require_count
@@ -16,7 +17,6 @@ from censura.parts import correlations
 
 STEPPED = ("ar", "ma1")
 CORRELATIONS = (None, "ar", "car1", "dec", "cs", "ma1")
-MOST_VISITS = 1000
 MOST_STEPS = 1_000_000
 
 
@@ -32,13 +32,6 @@ def read_groups(frame: pd.DataFrame, name: str) -> pd.Series:
 def read_subjects(frame: pd.DataFrame, name: str) -> tuple[Integers, pd.Index]:
     """Each row's subject as a number, and the subjects' labels."""
     codes, labels = pd.factorize(read_groups(frame, name), sort=True)
-    sizes = np.bincount(codes)
-    if sizes.max() > MOST_VISITS:
-        raise InputError(
-            f"Subject {quoted(labels[sizes.argmax()])} in column {name!r} has {sizes.max():,} "
-            f"rows, and the limit is {MOST_VISITS:,}. Split it, or fit a long series with "
-            "Autoregressive."
-        )
     return codes.astype(np.int64), pd.Index(labels, name=name)
 
 
@@ -61,7 +54,7 @@ def error_structure(
     order: int,
     frame: pd.DataFrame,
     subject: Integers,
-    labels: pd.Index,
+    subjects: Groups,
     time: Floats,
 ) -> correlations.Independent:
     """The within-subject correlation, once the times are known to suit it."""
@@ -77,7 +70,7 @@ def error_structure(
     if not gaps.all():
         first, second = earlier[gaps.argmin()], later[gaps.argmin()]
         raise InputError(
-            f"Subject {quoted(labels[subject[first]])} has the same time in "
+            f"Subject {quoted(subjects.labels[subject[first]])} has the same time in "
             f"{row_name(frame, first)} and {row_name(frame, second)}, and "
             f"correlation={correlation!r} would make their errors equal. Correct the time, merge "
             "the rows, or use correlation='cs' or None."
@@ -90,8 +83,8 @@ def error_structure(
     spans = np.bincount(subject[earlier], gaps)
     if spans.max() > MOST_STEPS:
         raise InputError(
-            f"Subject {quoted(labels[spans.argmax()])} spans {spans.max():,.0f} steps of time. "
-            "Count longer steps, or use correlation='car1'."
+            f"Subject {quoted(subjects.labels[spans.argmax()])} spans {spans.max():,.0f} steps of "
+            "time. Count longer steps, or use correlation='car1'."
         )
     return correlations.Autoregression(order)
 

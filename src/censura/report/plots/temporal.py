@@ -28,7 +28,8 @@ def _tidy_dates(ax: Axes, x: np.ndarray) -> None:
 
 def trajectories(fit: Any, ax: Any = None, subjects: Sequence[Any] | None = None) -> Axes:
     """Some subjects' data, their own predictions with 95% bands, and the population's mean."""
-    model, engine, labels = fit.model, fit._engine, fit.model._block_index()
+    model, engine, errors = fit.model, fit._engine, fit._engine.parts.errors
+    labels = model._groupings.groups[model._groupings.subject].labels
     blocks = np.unique(np.linspace(0, len(labels) - 1, 9).round().astype(int))
     if subjects is not None:
         blocks = labels.get_indexer(list(subjects))
@@ -39,9 +40,10 @@ def trajectories(fit: Any, ax: Any = None, subjects: Sequence[Any] | None = None
     axes, own = panels(len(blocks), ax, size=(3.3, 2.3)), fit.predict()
     if own.columns.nlevels > 1:
         own = own.xs(model.responses[0], axis=1, level=1)
-    time = engine.parts.errors.time if model._clock is None else model._clock.axis(model.data)
+    time = errors.time if model._clock is None else model._clock.axis(model.data)
     for ax, block in zip(axes, blocks, strict=True):
-        rows = engine.rows_of(np.array([block]))[0]
+        rows = np.flatnonzero(errors.subject == block)
+        rows = rows[np.argsort(errors.time[rows], kind="stable")]
         _band(ax, time[rows], own.iloc[rows], "subject")
         mean = fit.fittedvalues.iloc[rows, 0]
         ax.plot(
