@@ -17,7 +17,7 @@ from censura.cli.common_options import (
     responses_argument,
     warnings_so_far,
 )
-from censura.cli.options import listed, model_arguments, model_options
+from censura.cli.options import listed, model_arguments, model_options, take_fitting
 from censura.cli.reading_options import reading_options, take_reading, with_hint
 from censura.errors import CensuraWarning, InputError
 
@@ -154,6 +154,7 @@ def fit(
         raise InputError("--bayes is for one fit. Drop it, or drop --by and --separately.")
     destination = output.Destination(out, force, output.file_names(many, bayes))
     data = censura.read_table(file, **take_reading(given))
+    fitting = take_fitting(given)
     kind, options = model_arguments(given, data.columns)
     if many:
         keys = listed(by, data.columns)
@@ -164,6 +165,7 @@ def fit(
             separately=separately,
             model=kind,
             method=method,
+            fit_options=fitting,
             n_jobs=jobs,
             **options,
         )
@@ -171,7 +173,7 @@ def fit(
         output.finish_many(table, keys + ["formula"] * separately, facts, as_json, destination)
         return
     model = kind(formula, data, **options)
-    result = model.fit(method, seed=seed)
+    result = model.fit(method, seed=seed, **fitting)
     idata = output.sample(model, draws, seed) if bayes else None
     notes = warnings_so_far()
     output.finish_fit(result, idata, data, notes, as_json, destination)

@@ -15,6 +15,14 @@ MODELS = {
     "spatial": "Spatial",
 }
 _FAMILIES = click.Choice(["normal", "student_t", "skew_normal", "skew_t"])
+_FITTING = {
+    "cov_type": click.option(
+        "--cov-type",
+        type=click.Choice(["observed", "empirical", "sandwich", "louis"]),
+        help="The source of the standard errors. With sandwich, weights are sampling weights.",
+    ),
+    "cluster": click.option("--cluster", metavar="COLUMN", help="Cluster-robust standard errors."),
+}
 _MODELLING = [
     click.option(
         "--model",
@@ -80,7 +88,12 @@ def all_of(options: list[Any]) -> Callable[[Any], Any]:
     return decorate
 
 
-model_options = all_of(_MODELLING)
+model_options = all_of([*_MODELLING, *_FITTING.values()])
+
+
+def take_fitting(given: dict[str, Any]) -> dict[str, Any]:
+    """Remove the options of `Model.fit` from those given, and return those that are set."""
+    return {name: value for name in _FITTING if (value := given.pop(name))}
 
 
 def listed(texts: tuple[str, ...], columns: Any) -> list[str]:

@@ -16,7 +16,6 @@ from censura.models.inputs.clusters import read_clusters
 from censura.models.inputs.formula import Inputs
 from censura.models.inputs.row_options import refuse_varying
 from censura.models.posterior import PosteriorMethods
-from censura.parts.parameters import Values
 from censura.results import storage
 from censura.results.tables import Seed, generator
 
@@ -103,27 +102,28 @@ class Model(PosteriorMethods):
         Fit
         """
         settings = Settings(method, max_iter, draws, memory_free, stop_early)
-        values = None if start is None else self._engine.parameters.values(start)
-        kind, clusters = check_kind(cov_type or "observed"), None
-        if cluster is not None or kind == "cluster":
-            kind, clusters = "cluster", read_clusters(self._inputs, self._engine, cluster, cov_type)
-        fit = self._fit(settings, values, kind, seed, progress)
-        fit._clusters = clusters
+        fit = self._fit(settings, start, cov_type, cluster, seed, progress)
         fit._warn()
         return fit
 
     def _fit(
         self,
         settings: Settings,
-        start: Values | None = None,
-        cov_type: str = "observed",
+        start: Mapping[str, Any] | None = None,
+        cov_type: str | None = None,
+        cluster: Any = None,
         seed: Seed = 0,
         progress: bool | None = False,
     ) -> Fit:
         """As `fit`, but it leaves the warnings to the caller."""
-        rng = generator(seed)
-        outcome = maximize(self._engine, settings, start, rng, progress)
-        return self._fit_class(self, outcome, settings.method, cov_type, int(rng.integers(1 << 62)))
+        values = None if start is None else self._engine.parameters.values(start)
+        rng, kind, clusters = generator(seed), check_kind(cov_type or "observed"), None
+        if cluster is not None or kind == "cluster":
+            kind, clusters = "cluster", read_clusters(self._inputs, self._engine, cluster, cov_type)
+        outcome = maximize(self._engine, settings, values, rng, progress)
+        fit = self._fit_class(self, outcome, settings.method, kind, int(rng.integers(1 << 62)))
+        fit._clusters = clusters
+        return fit
 
     def loglik(self, estimates: Mapping[str, Any]) -> float:
         """The log-likelihood of the transformed response at a dict like `fit.estimates`."""

@@ -5,6 +5,7 @@ import threading
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -29,13 +30,25 @@ _COLUMNS += ["warnings", "error"]
 _CATCHING = threading.Lock()
 
 
+def _fitter(method: str, options: dict[str, Any]) -> Callable[[Model], Any]:
+    """What fits one model quietly. A bad option is the caller's, so it raises at once."""
+    for name in options.keys() - set(inspect.signature(Model.fit).parameters) - {"self", "method"}:
+        raise InputError(f"fit_options has {name!r}, which is no option of fit().")
+    others = {n: options.pop(n) for n in ("start", "cov_type", "cluster", "seed") if n in options}
+    options.pop("progress", None)
+    return methodcaller("_fit", Settings(method, **options), **others)
+
+
 def _fit_group(
-    build: Callable[..., Model], method: str, alpha: float, task: tuple[str, pd.DataFrame]
+    build: Callable[..., Model],
+    fit_it: Callable[[Model], Any],
+    alpha: float,
+    task: tuple[str, pd.DataFrame],
 ) -> list[dict[str, Any]]:
     with _CATCHING, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CensuraWarning)
         model = build(*task)
-    fit = model._fit(Settings(method))
+    fit = fit_it(model)
     notes = [each.message for each in caught if isinstance(each.message, CensuraWarning)]
     shared: dict[str, Any] = {
         "n": fit.nobs,
@@ -75,6 +88,7 @@ def fit_many(
     separately: bool = False,
     model: type[Model] = Regression,
     method: str = "auto",
+    fit_options: Mapping[str, Any] | None = None,
     alpha: float = 0.05,
     n_jobs: int | None = None,
     client: Any = None,
@@ -95,6 +109,8 @@ def fit_many(
         One of the five models; `options` are its further arguments, such as `family`.
     method : str
         As for `Model.fit`.
+    fit_options : dict, optional
+        Further arguments of `Model.fit`, such as `cluster` or `max_iter`.
     alpha : float
         One less the coverage of the Wald intervals.
     n_jobs : int, optional
@@ -118,11 +134,12 @@ def fit_many(
         raise InputError(f"model={model!r} must be one of the five classes, such as cs.Mixed.")
     inspect.signature(model).bind(formula, frame, **options)
     Family(options.get("family", "normal"), options.get("nu"), options.get("nu_min", 2.0))
-    Settings(method), critical_value(alpha)
+    critical_value(alpha)
+    fit_it = _fitter(method, dict(fit_options or {}))
     formulas = _formulas(formula, separately, frame)
     groups = list(frame.groupby(keys, dropna=False, observed=True)) if keys else [((), frame)]
     tasks = [(text, part) for _, part in groups for text in formulas]
-    results = runner.map(partial(_fit_group, partial(model, **options), method, alpha), tasks)
+    results = runner.map(partial(_fit_group, partial(model, **options), fit_it, alpha), tasks)
     _warn_of_failures(results)
     labels = [
         dict(zip(keys, key, strict=True), formula=text) for key, _ in groups for text in formulas

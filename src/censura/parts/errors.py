@@ -82,7 +82,7 @@ class Errors(Variation):
         if self.correlation.timed:
             assert self.subject is not None and self.time is not None
             first = np.full(self.subject.max() + 1, np.inf)
-            np.minimum.at(first, self.subject, self.time)
+            np.fmin.at(first, self.subject, self.time)
             arrays.append(self.time - first[self.subject])
         return [array for array in arrays if array is not None]
 

@@ -5,13 +5,22 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from censura.engines.protocol import Engine
 from censura.errors import InputError
 from censura.results.estimation import Estimation
 
 if TYPE_CHECKING:
     from censura.results.fit import FitResults
+
+
+def _sampling(engine: Engine) -> tuple[list[float], list[int]]:
+    """The weights, and which cells have a bound; free of the rows' order and of any transform."""
+    weights, bounds = engine.parts.weights, engine.parts.truncation
+    others = [] if weights is None else np.sort(weights[weights != 1]).tolist()
+    return others, [] if bounds is None else [int((~bounds.is_missing).sum())]
 
 
 def require_same_data(fits: Mapping[Any, Any]) -> None:
@@ -26,6 +35,11 @@ def require_same_data(fits: Mapping[Any, Any]) -> None:
                 f"{first!r} and {label!r} score different values, so their likelihoods cannot be "
                 "compared. Fit both to the same rows and responses, under the same transform; "
                 "for series, with initial='stationary'."
+            )
+        if _sampling(fits[label]._engine) != _sampling(fits[first]._engine):
+            raise InputError(
+                f"{first!r} and {label!r} differ in their weights or truncation, so their "
+                "likelihoods cannot be compared. Give both the same."
             )
 
 

@@ -27,6 +27,7 @@ from censura.engines.series.statistics import (
     windows,
 )
 from censura.engines.terms import Likelihood
+from censura.errors import InputError
 from censura.kernels.arrays import Floats, Integers, Mask
 from censura.kernels.series.filter import PATHS
 from censura.parts import tape
@@ -64,6 +65,13 @@ class SeriesEngine(Engine):
         f"its filter needs. For up to 1,000 rows, {_ONE_BLOCK}.",
     }
     can_augment = leaves_out_rows = True
+
+    def __post_init__(self) -> None:
+        if self.parts.errors.scale_model and self.response.is_interval.any():
+            raise InputError(
+                "In a series, scale= needs every censored value to be one-sided, and some lie in "
+                f"intervals. For up to 1,000 rows, {_ONE_BLOCK}."
+            )
 
     @cached_property
     def step(self) -> Integers:
