@@ -53,7 +53,16 @@ class FlatFunction:
         return -math.inf, np.zeros(len(x))
 
 
-class CallbackOp(Op):
+class PythonOp(Op):
+    """An op that calls Python under every backend."""
+
+    if not hasattr(Op, "pullback"):
+
+        def L_op(self, *arguments: Any) -> list[Tensor]:
+            return self.pullback(*arguments)  # type: ignore[no-any-return]
+
+
+class CallbackOp(PythonOp):
     """Its outputs are the function's value, and then its gradient in each input."""
 
     def __init__(
@@ -85,12 +94,9 @@ class CallbackOp(Op):
             raise NotImplementedError("censura's likelihoods have no second derivatives.")
         return [cotangents[0] * slopes for slopes in outputs[1:]]
 
-    if not hasattr(Op, "pullback"):
-        L_op = pullback
 
-
-@numba_dispatch.numba_funcify.register(CallbackOp)
-def _funcify(op: CallbackOp, node: Apply, **options: Any) -> Any:
+@numba_dispatch.numba_funcify.register(PythonOp)
+def _funcify(op: PythonOp, node: Apply, **options: Any) -> Any:
     with warnings.catch_warnings():
         # Calling Python is this op's purpose, and nothing that a user could mend.
         warnings.filterwarnings("ignore", "Numba will use object mode")

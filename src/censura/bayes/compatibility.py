@@ -9,6 +9,8 @@ import pytensor
 import xarray as xr
 
 _TREES = int(az.__version__.partition(".")[0]) >= 1
+PIT_BROADCASTS = _TREES
+"""Whether LOO-PIT breaks ties itself, and matches a row's one term to all its cells."""
 
 
 def inference_data(groups: dict[str, xr.Dataset]) -> Any:

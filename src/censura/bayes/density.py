@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 
+from censura.bayes.pointwise import with_totals
 from censura.bayes.program import Program, Slots
 from censura.bayes.tracing import trace
 from censura.kernels.arrays import Floats
@@ -28,7 +29,7 @@ class Density:
                 raise NotImplementedError(f"The distribution of {variable.name}")
         # Without this PyTensor would start a C compiler, only to fold a few constants.
         with pytensor.config.change_flags(cxx=""):
-            point, logp = model.initial_point(0), model.logp()
+            point, logp = model.initial_point(0), with_totals(model.logp())
             variables = model.replace_rvs_by_values([model[name] for name in names])
         self._shapes = {value: point[value.name].shape for value in model.value_vars}
         self.start: Floats = np.concatenate([point[v.name] for v in self._shapes], axis=None)

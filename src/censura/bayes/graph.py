@@ -1,18 +1,25 @@
 """Build the PyMC model of an engine."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
+from pytensor.graph.basic import Constant
+from pytensor.graph.replace import graph_replace
 
 from censura.bayes.density import Density
 from censura.bayes.namespace import GraphNamespace
+from censura.bayes.observed import Observations, add_observed, name_only
 from censura.bayes.parameters import Priors, add_parameters
 from censura.bayes.priors import Context
 from censura.bayes.program import Program
+from censura.bayes.starts import start_at
 from censura.bayes.tracing import trace
+from censura.data.transforms import Transform
 from censura.engines.protocol import Engine
 from censura.engines.terms import Likelihood
 from censura.errors import InputError
@@ -31,11 +38,17 @@ class Graph:
     frozen: Likelihood | None
     """The likelihood under the graph's own plan; None if the cells are latent."""
 
+    @property
+    def kept(self) -> list[str]:
+        """The parameters, and the variables behind them, which PyMC's own functions read."""
+        behind = [each.name for each in (*self.model.free_RVs, *self.model.deterministics)]
+        return list(dict.fromkeys([*self.priors, *behind]))
+
     @cached_property
     def density(self) -> Density | None:
-        """None if a prior of the user's needs an op that programs lack."""
+        """None if a prior of the user's needs a variable or an op that programs lack."""
         try:
-            return Density(self.model, list(self.priors))
+            return Density(self.model, self.kept)
         except NotImplementedError:
             return None
 
@@ -58,43 +71,74 @@ def _interior(space: ParameterSpace, centre: Values) -> Values:
     }
 
 
-def _start_given(model: pm.Model, space: ParameterSpace, centre: Values) -> None:
+def _start_given(model: pm.Model, space: ParameterSpace, centre: Values, started: Any) -> None:
     """Start the user's own priors at the centre too, where their support allows."""
     estimates = space.estimates(centre)
     for variable in model.free_RVs:
         whole = variable.name.removesuffix("_sd")
-        if whole in estimates and model.rvs_to_initial_values[variable] is None:
+        if whole in estimates and variable.name not in started and variable.dtype == "float64":
             start = np.asarray(estimates[whole])
             if whole != variable.name:
                 start = np.sqrt(np.diag(start) if start.ndim == 2 else start)
             if start.shape == variable.type.shape:
                 with pytensor.config.change_flags(cxx=""):
                     logp = pm.logp(variable, start).sum().eval(mode="FAST_COMPILE")
-                model.set_initval(variable, start if np.isfinite(logp) else None)
+                if np.isfinite(logp):
+                    start_at(variable, start)
 
 
-def build(engine: Engine, centre: Values, priors: Priors, latent: str, tolerance: float) -> Graph:
-    """The chains start at `centre`, a likely point, and the plan is made there to `tolerance`."""
-    if latent not in LATENT_FORMS:
-        raise InputError(f"latent={latent!r} is unknown. Choose one of {LATENT_FORMS}.")
-    if latent == "augmented" and not engine.can_augment:
-        raise InputError(
-            "latent='augmented' is for Autoregressive and Spatial. This model's blocks are small, "
-            "and integrating them is faster: leave latent out."
-        )
-    space = engine.parameters
-    centre = _interior(space, centre)
-    frozen = None if latent == "augmented" else engine.likelihood(centre, tolerance)
-    if frozen and latent == "auto" and engine.can_augment:
-        frozen = frozen if engine.prefers_marginal(frozen) else None
-    model, context, words = prior_model(space, priors, centre)
-    with model:
-        xp = GraphNamespace(context)
-        if frozen is None:
-            pm.Potential("loglik", engine.augmented(context.tensors, centre, xp))
-        else:
-            pm.Potential("loglik", frozen.graph(context.tensors, xp))
-    for name, start in context.starts.items():
-        model.set_initval(model[name], np.asarray(start, dtype=float))
-    _start_given(model, space, centre)
-    return Graph(model, words, frozen)
+@dataclass(frozen=True)
+class Recipe:
+    """All that defines a graph's variables. Graphs of one recipe can read each other's draws."""
+
+    engine: Engine
+    centre: Values
+    """A likely point, where the chains start."""
+    priors: Priors
+    latent: str
+    transforms: Sequence[Transform]
+    dims: dict[str, Any]
+    """The names and labels of the table's rows and columns."""
+
+    def __post_init__(self) -> None:
+        if self.latent not in LATENT_FORMS:
+            raise InputError(f"latent={self.latent!r} is unknown. Choose one of {LATENT_FORMS}.")
+        if self.latent == "augmented" and not self.engine.can_augment:
+            raise InputError(
+                "latent='augmented' is for Autoregressive and Spatial. This model's blocks are "
+                "small, and integrating them is faster: leave latent out."
+            )
+
+    def _plan(self, values: Values, tolerance: float) -> Likelihood | None:
+        if self.latent == "augmented":
+            return None
+        engine = self.engine
+        frozen = engine.likelihood(values, tolerance)
+        may_augment = self.latent == "auto" and engine.can_augment
+        return None if may_augment and not engine.prefers_marginal(frozen) else frozen
+
+    def build(self, tolerance: float, plan_at: Values | None = None) -> Graph:
+        """The integration is planned to `tolerance`, by default at the centre."""
+        engine, space = self.engine, self.engine.parameters
+        centre = _interior(space, self.centre)
+        frozen = self._plan(plan_at or centre, tolerance)
+        model, context, words = prior_model(space, self.priors, centre)
+        tensors, before = dict(context.tensors), len(model.free_RVs)
+        blanks = {key: t if isinstance(t, Constant) else t.type() for key, t in tensors.items()}
+        with model:
+            xp = GraphNamespace(context)
+            loglik = frozen.graph(blanks, xp) if frozen else engine.augmented(blanks, centre, xp)
+            latent = {variable: variable.type() for variable in model.free_RVs[before:]}
+            tensors |= {variable.name: variable for variable in latent}
+            blanks |= {variable.name: blank for variable, blank in latent.items()}
+            named = {"loglik": loglik} | xp.corrections
+            terms = graph_replace(list(named.values()), latent, strict=False)
+            total = sum(terms[1:], terms[0])
+            observations = Observations(engine, self.transforms, centre, blanks, total, frozen)
+            add_observed(observations, list(tensors.values()), self.dims)
+            for name, term in zip(named, terms, strict=True):
+                name_only(name, observations.at(term, list(tensors.values())))
+        for name, start in context.starts.items():
+            start_at(model[name], start)
+        _start_given(model, space, centre, context.starts)
+        return Graph(model, words, frozen)

@@ -23,6 +23,8 @@ class GraphNamespace:
     def __init__(self, context: Context | None = None) -> None:
         """Only latent variables need the `context`."""
         self.context = context
+        self.corrections: dict[str, Tensor] = {}
+        """By name, what latent variables add to the log-density beyond the engine's term."""
 
     def __getattr__(self, name: str) -> Any:
         return getattr(pt, name)
@@ -51,9 +53,11 @@ class GraphNamespace:
         width, line = np.where(has_low & has_high, high - low, 0.0), unit * ~(has_low | has_high)
         shapes = self.data(np.array([anchor, ramp, width, line]))
         anchor, ramp, width, line = (shapes[k] for k in range(4))
-        free = self.context.variable(LATENT, np.zeros(len(low)), pm.Flat)
+        free = self.context.variable(LATENT, np.zeros(len(low)), pm.Normal)
         share = pt.sigmoid(free)
         jacobian = share * (pt.abs(ramp) + width * pt.sigmoid(-free)) + line
-        pm.Potential("latent_jacobian", pt.log(jacobian).sum())
+        self.corrections["latent_jacobian"] = pt.log(jacobian).sum()
+        # A flat prior has no draws, which PyMC's predictive needs. So a normal one is cancelled.
+        self.corrections["latent_flattening"] = 0.5 * (free**2 + np.log(2 * np.pi)).sum()
         cells = anchor + ramp * pt.softplus(free) + width * share + line * free
         return pt.set_subtensor(known[self.data(np.flatnonzero(latent))], cells)

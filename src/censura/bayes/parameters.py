@@ -10,6 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.abstract import MeasurableOp
+from pymc.pytensorf import rvs_in_graph
 
 from censura.bayes import ops
 from censura.bayes.priors import Context, default_prior
@@ -23,6 +24,7 @@ from censura.parts.scales import Covariance, Scale, Variance
 from censura.parts.tape import Tensor
 
 Priors = Mapping[str, Any] | None
+_TINY = 1e-300
 _FORMS = (
     "Give a distribution such as pm.Normal.dist(0, 1), or a function of the name that creates the "
     "variable, such as lambda name: pm.Normal(name, 0, 1, shape=3)."
@@ -43,6 +45,12 @@ def _given(name: str, prior: Any, shape: tuple[int, ...]) -> Tensor:
         found = tuple(variable.shape.eval(mode="FAST_COMPILE").tolist())
         if shape != np.broadcast_shapes(found, shape):
             raise ValueError(f"it has the shape {found}")
+        if np.prod(found) < np.prod(shape) and rvs_in_graph([variable]):
+            raise InputError(
+                f"priors[{name!r}] makes a variable of shape {found}, which would tie together the "
+                f"entries of a parameter of shape {shape}. Give each its own, as in "
+                f"lambda name: pm.HalfNormal(name, 1, shape={shape})."
+            )
     except InputError:
         raise
     except (TypeError, ValueError) as error:
@@ -79,12 +87,34 @@ def _replaced(member: Parameter, prior: Any, context: Context) -> Tensor:
             f"priors[{member.name!r}] must be a function that returns the matrix. Or give "
             f"'{member.name}_sd', a distribution, and '{member.name}_eta', the LKJ shape."
         )
-    estimate = _given(member.name, prior, member.shape)
+    return _given(member.name, prior, member.shape)
+
+
+def _decay(member: Decay, phi: Tensor, drawn: Tensor | None) -> Tensor:
+    """The rate and power behind `phi`. Under the default prior, they were `drawn` first."""
+    power = phi[1] if member.size == 2 else 1.0
+    rate = -pt.log(pt.maximum(phi[:1], _TINY)) * member.unit**power
+    if drawn is not None:
+        # With lags far below the unit of time, the correlation over a whole unit underflows.
+        rate = pt.where((phi[:1] <= _TINY) & (drawn[:1] > rate), drawn[:1], rate)
+    return pt.concatenate([rate, phi[1:]])
+
+
+def _value(member: Parameter, context: Context) -> Tensor:
+    """What formulas take, from the model's named variable, so that `pm.do` on it reaches them."""
+    named, tensors = pm.modelcontext(None)[member.name], context.tensors
+    estimate = (
+        pt.specify_shape(named.astype("float64"), member.shape)
+        if member.shape
+        else named.astype("float64")
+    )
+    if isinstance(member, Skewness):
+        return ops.skewness(pt.atleast_2d(tensors[member.scale.key]), pt.atleast_1d(estimate))
     if isinstance(member, Decay):
-        power = estimate[1] if member.size == 2 else 1.0
-        rate = -pt.log(estimate[:1]) * member.unit**power
-        context.tensors[member.key] = pt.concatenate([rate, estimate[1:]])
-    return estimate
+        return _decay(member, estimate, tensors.get(member.key))
+    if isinstance(member, Scale) and member.pivot is not None:
+        return estimate / member.to_origin(tensors, pt)
+    return tensors.get(member.key, estimate)
 
 
 def add_parameters(
@@ -106,9 +136,8 @@ def add_parameters(
             estimate, words[name] = default_prior(member, context)
         if isinstance(member, Scale) and member.pivot is not None:
             # The user's priors are on the estimate, and the default ones on the value.
-            factor, own = member.to_origin(context.tensors, pt), {name, f"{name}_sd"} & set(given)
-            context.tensors[member.key] = estimate / factor if own else estimate
-            estimate = estimate if own else estimate * factor
+            own = {name, f"{name}_sd"} & set(given)
+            estimate = estimate if own else estimate * member.to_origin(context.tensors, pt)
         if name not in model.named_vars:
             pm.Deterministic(name, estimate, dims=tuple(member.coords) or None)
         elif model[name] is not estimate:
@@ -118,8 +147,5 @@ def add_parameters(
             )
         elif member.coords:
             model.named_vars_to_dims[name] = tuple(member.coords)
-        if isinstance(member, Skewness):
-            scale, lam = context.tensors[member.scale.key], pt.atleast_1d(estimate)
-            estimate = ops.skewness(pt.atleast_2d(scale), lam)
-        context.tensors.setdefault(member.key, estimate)
+        context.tensors[member.key] = _value(member, context)
     return context, {name: words[name] for name in space.members if name in words}

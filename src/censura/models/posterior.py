@@ -23,6 +23,8 @@ from censura.results.tables import Seed, generator
 if TYPE_CHECKING:
     import pymc as pm
 
+    from censura.bayes.graph import Recipe
+
 _MOST_POINTWISE_TERMS = 100_000_000
 
 
@@ -45,12 +47,16 @@ class PosteriorMethods(PosteriorTools):
     def to_pymc(self, priors: Mapping[str, Any] | None = None, *, latent: str = "auto") -> pm.Model:
         """The model as a plain `pymc.Model`, to extend or to sample by any means.
 
-        Its variables have the names of `fit.estimates`, and the likelihood is the potential
-        ``"loglik"``. The arguments are those of `sample`.
+        Its variables have the names of `fit.estimates`, and the responses are the observed
+        variable ``"y"``, so PyMC's own functions work on it. The arguments are those of `sample`.
         """
-        from censura.bayes.graph import build
+        return self._recipe(priors, latent).build(SEARCH_TOLERANCE).model
 
-        return build(self._engine, self._centre, priors, latent, SEARCH_TOLERANCE).model
+    def _recipe(self, priors: Mapping[str, Any] | None, latent: str) -> Recipe:
+        from censura.bayes.graph import Recipe
+
+        transforms, dims = self._responses.transforms, self._cell_dims()
+        return Recipe(self._engine, self._centre, priors, latent, transforms, dims)
 
     def sample(
         self,
@@ -86,6 +92,7 @@ class PosteriorMethods(PosteriorTools):
             Print the priors and show progress; by default, on a terminal or in a notebook.
         **options
             Arguments of `pm.sample`, such as `target_accept`, `cores` or ``nuts_sampler="pymc"``.
+            Each takes effect, or is refused.
 
         Returns
         -------
@@ -95,20 +102,23 @@ class PosteriorMethods(PosteriorTools):
         """
         from censura.bayes import compatibility, diagnostics
         from censura.bayes.draws import Draws
-        from censura.bayes.sampling import check_options, piloted_graph, run_nuts
+        from censura.bayes.options import Options
+        from censura.bayes.sampling import piloted_graph, run_nuts
 
         sizes = {"draws": draws, "tune": tune, "chains": chains}
         for name, count in sizes.items():
             require_count(name, count)
-        check_options(options)
         rng, engine = generator(options.pop("random_seed", seed)), self._engine
+        if (options.get("idata_kwargs") or {}).keys() == {"log_likelihood"}:
+            log_likelihood = bool(options.pop("idata_kwargs")["log_likelihood"])
+        checked = Options.read(options, is_watched() if progress is None else progress)
         with serial_blas():
-            graph = piloted_graph(engine, self._centre, priors, latent, rng)
+            graph = piloted_graph(self._recipe(priors, latent), rng)
         listing = "\n".join(f"{name}: {words}" for name, words in graph.priors.items())
-        if options.setdefault("progressbar", is_watched() if progress is None else progress):
+        if checked.progressbar:
             print("Priors\n  " + listing.replace("\n", "\n  "), file=sys.stderr)
         with serial_blas():
-            groups = run_nuts(graph, sizes, int(rng.integers(1 << 31)), options)
+            groups = run_nuts(graph, sizes, int(rng.integers(1 << 31)), checked)
             sampled = Draws(engine.parameters, groups["posterior"])
             groups["posterior"].attrs |= {
                 "formula": self.formula,
@@ -119,7 +129,7 @@ class PosteriorMethods(PosteriorTools):
         idata = compatibility.inference_data(groups | {"observed_data": self._observed()})
         if log_likelihood is None:
             log_likelihood = len(sampled) * len(self._loo_index()) <= _MOST_POINTWISE_TERMS
-        for concern in diagnostics.concerns(engine.parameters, idata):
+        for concern in diagnostics.concerns(engine.parameters, idata) if checked.check else []:
             warnings.warn(concern, stacklevel=2)
         return self.add_log_likelihood(idata, seed=rng) if log_likelihood else idata
 

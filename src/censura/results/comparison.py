@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from censura.engines.measured_scale import log_jacobians, measured_bounds
 from censura.engines.protocol import Engine
 from censura.errors import InputError
 from censura.results.estimation import Estimation
@@ -23,24 +24,55 @@ def _sampling(engine: Engine) -> tuple[list[float], list[int]]:
     return others, [] if bounds is None else [int((~bounds.is_missing).sum())]
 
 
-def require_same_data(fits: Mapping[Any, Any]) -> None:
-    """Likelihoods can be compared only if they score the same values on the same scale."""
+def _require_alike(fits: Mapping[Any, Any]) -> None:
     for label, fit in fits.items():
         if not isinstance(fit, Estimation):
             raise InputError(f"{label!r} is a {type(fit).__name__}, not a fit. Call its fit().")
-    (first, reference), *others = ((label, fit._engine.scored()) for label, fit in fits.items())
-    for label, cells in others:
-        if cells != reference:
-            raise InputError(
-                f"{first!r} and {label!r} score different values, so their likelihoods cannot be "
-                "compared. Fit both to the same rows and responses, under the same transform; "
-                "for series, with initial='stationary'."
-            )
-        if _sampling(fits[label]._engine) != _sampling(fits[first]._engine):
+        first = next(iter(fits))
+        if _sampling(fit._engine) != _sampling(fits[first]._engine):
             raise InputError(
                 f"{first!r} and {label!r} differ in their weights or truncation, so their "
                 "likelihoods cannot be compared. Give both the same."
             )
+
+
+def _different(first: Any, other: Any, condition: str = "") -> InputError:
+    return InputError(
+        f"{first!r} and {other!r} score different values, so their likelihoods cannot be "
+        f"compared. Fit both to the same rows and responses{condition}; for series, with "
+        "initial='stationary'."
+    )
+
+
+def require_same_data(fits: Mapping[Any, Any]) -> None:
+    """Likelihoods can be tested only if they score the same values on the same scale."""
+    _require_alike(fits)
+    (first, reference), *others = ((label, fit._engine.scored()) for label, fit in fits.items())
+    for label, cells in others:
+        if cells != reference:
+            raise _different(first, label, ", under the same transform")
+
+
+def _log_jacobians(fits: Mapping[Any, FitResults]) -> list[float] | None:
+    """What takes each log-likelihood to the measured scale; None if they share one already."""
+    _require_alike(fits)
+    reference, *others = (fit._engine.scored() for fit in fits.values())
+    if all(cells == reference for cells in others):
+        return None
+    pairs = {label: (fit._engine, fit.model._responses.transforms) for label, fit in fits.items()}
+    first, jacobians = next(iter(fits)), []
+    measured = measured_bounds(*pairs[first])
+    for label, pair in pairs.items():
+        bounds = measured_bounds(*pair)
+        if bounds.shape != measured.shape or not np.allclose(bounds, measured, 1e-10, 0):
+            raise _different(first, label)
+        jacobians.append(float(log_jacobians(*pair).sum()))
+        if np.isinf(jacobians[-1]):
+            raise InputError(
+                f"{label!r} takes the square root of an exact zero, which has no density on the "
+                "measured scale. Censor the zeros, or compare fits of one transform."
+            )
+    return jacobians
 
 
 def compare(fits: Mapping[str, FitResults] | Sequence[FitResults]) -> pd.DataFrame:
@@ -55,12 +87,13 @@ def compare(fits: Mapping[str, FitResults] | Sequence[FitResults]) -> pd.DataFra
     -------
     DataFrame
         `loglik`, `n_params`, `aic`, `bic`, each criterion less its least (`delta_aic`,
-        `delta_bic`), `converged`, and the parameters `at_boundary`.
+        `delta_bic`), `converged`, and the parameters `at_boundary`. If the fits' transforms
+        differ, all are put on the measured scale, and `log_jacobian` is what each `loglik` gained.
     """
     if not isinstance(fits, Mapping | Sequence) or not fits:
         raise InputError("Give the fits in a dict, as in compare({'normal': fit, 't': other}).")
     labelled: dict[Any, FitResults] = dict(fits if isinstance(fits, Mapping) else enumerate(fits))  # type: ignore[arg-type]
-    require_same_data(labelled)
+    jacobians = _log_jacobians(labelled)
     by_family = {fit.model.family: fit for fit in labelled.values()}
     if not isinstance(fits, Mapping) and len(by_family) == len(fits):
         labelled = by_family
@@ -68,6 +101,10 @@ def compare(fits: Mapping[str, FitResults] | Sequence[FitResults]) -> pd.DataFra
     table = pd.DataFrame(
         {name: [getattr(fit, name) for fit in labelled.values()] for name in names}, list(labelled)
     )
+    if jacobians is not None:
+        table += np.outer(jacobians, [1, 0, -2, -2])
+        table = table.astype({"n_params": int}).assign(log_jacobian=jacobians)
+        table.attrs["note"] = "The transforms differ, so all is on the scale of the measurements."
     return table.assign(
         delta_aic=table["aic"] - table["aic"].min(),
         delta_bic=table["bic"] - table["bic"].min(),

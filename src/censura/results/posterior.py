@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -9,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from censura.data.recensoring import Instrument
+from censura.engines.measured_scale import log_jacobians
 from censura.engines.predictive import Sampled
-from censura.kernels.arrays import Floats
+from censura.errors import DataWarning
+from censura.kernels.arrays import Floats, Integers
 from censura.kernels.threads import serial_blas
 from censura.likelihood.driver import require_count
 from censura.parts.parameters import Values
@@ -53,8 +56,9 @@ class PosteriorTools(BoundModel):
         import xarray as xr
 
         cells, dims = self._engine.response, self._cell_dims()
-        parts = {"y": cells.filled(), "lower": cells.lower, "upper": cells.upper}
-        return xr.Dataset({name: (list(dims), part) for name, part in parts.items()}, dims)
+        # As coordinates, the bounds stay out of ArviZ's plots.
+        bounds = {"lower": (list(dims), cells.lower), "upper": (list(dims), cells.upper)}
+        return xr.Dataset({"y": (list(dims), cells.filled())}, dims | bounds)
 
     def _replicates(self, draws: Draws, rng: np.random.Generator) -> xr.Dataset:
         with serial_blas():
@@ -67,10 +71,16 @@ class PosteriorTools(BoundModel):
     def _loo_index(self) -> pd.Index:
         return self.data.index if self._engine.leaves_out_rows else self._block_index()
 
+    def _term_of_row(self) -> Integers:
+        """Each row's place in `_loo_index`."""
+        engine = self._engine
+        return np.arange(len(self.data)) if engine.leaves_out_rows else engine.block_of_row
+
     def add_log_likelihood(self, idata: Any, *, seed: Seed = 0) -> Any:
         """`idata` with the `log_likelihood` group, which `sample` adds by itself.
 
         `az.loo` then leaves out a row, a subject of `Mixed`, or one value of a series or a field.
+        The terms are those of the values as measured, so `az.compare` can rank transforms.
         """
         from censura.bayes.compatibility import with_group
 
@@ -78,6 +88,12 @@ class PosteriorTools(BoundModel):
         with serial_blas():
             kept, each = self._engine.leave_one_out(draws.centre(), draws.values(), generator(seed))
             terms = np.array(list(each))
+        jacobians = log_jacobians(self._engine, self._responses.transforms)
+        if np.isinf(jacobians).any():
+            text = "The square root of an exact zero has no density on the measured scale"
+            remedy = "compare log_likelihood only between models of the same transform"
+            warnings.warn(f"{text}, so {remedy}.", DataWarning, stacklevel=2)
+        terms += np.bincount(self._term_of_row(), np.nan_to_num(jacobians, posinf=0.0))[kept]
         dims = {self._block_dim: np.asarray(stored_labels(index))[kept]}
         return with_group(idata, "log_likelihood", draws.labelled(terms, dims).to_dataset(name="y"))
 
@@ -86,11 +102,15 @@ class PosteriorTools(BoundModel):
 
         Its `uncensored` holds the responses on the modelled scale. Its `y` holds them as the
         instrument would report them, with a non-detect at its limit, as `observed_data` has it.
+        Where ArviZ's LOO-PIT cannot use `y`, the groups also get `scored`, which it can.
         """
+        from censura.bayes.calibration import add_scored
         from censura.bayes.compatibility import with_group
 
-        replicates = self._replicates(self._draws(idata), generator(seed))
-        return with_group(idata, "posterior_predictive", replicates)
+        rng = generator(seed)
+        idata = with_group(idata, "posterior_predictive", self._replicates(self._draws(idata), rng))
+        labels = np.asarray(stored_labels(self._loo_index()))[self._term_of_row()]
+        return add_scored(with_group(idata, "observed_data", self._observed()), labels, rng)
 
     def impute(
         self, idata: Any, draws: int | None = None, *, seed: Seed = 0, original_scale: bool = False
