@@ -1,5 +1,6 @@
 """Student-t boxes through the public `logprob`, against peers that reach the same true error."""
 
+import time
 from functools import partial
 
 import numpy as np
@@ -52,17 +53,18 @@ def scipy(boxes: Boxes, error: float):
         return np.log([law.cdf(high, lower_limit=low, maxpts=points) for low, high in boxes.each])
 
     fewest, reached = next((n, own) for n in POINTS if (own := boxes.error(logs(n))) <= error)
-    return best_seconds(partial(logs, fewest), 3), reached
+    return lambda: (best_seconds(partial(logs, fewest), 1, time.process_time), reached)
 
 
 def mvtnorm(boxes: Boxes, error: float):
-    return in_r(
+    return partial(
+        in_r,
         "mvtnorm",
         f"""set.seed(1); s <- unname(as.matrix(s)); b <- unname(as.matrix(b)); d <- nrow(s)
         logs <- function(n) log(apply(b, 1, function(r) pmvt(r[1:d], r[d + 1:d], df = {NU},
             corr = s, algorithm = GenzBretz(maxpts = n, abseps = 0))))
         for (n in points$n) if ((own <- sqrt(mean((logs(n) - exact$log)^2))) <= {error}) break
-        cat(best_seconds(function() logs(n)), own)""",
+        cat(best_seconds(function() logs(n), 1), own)""",
         s=pd.DataFrame(boxes.scale),
         b=pd.DataFrame(np.hstack([boxes.lower, boxes.upper])),
         points=pd.DataFrame({"n": POINTS}),
@@ -86,8 +88,11 @@ def each_with_a_new_law(boxes: Boxes):
 def versus(dim: int, calls, peer=scipy, target: str = "") -> Row:
     boxes = Boxes(dim)
     job = calls(boxes)
-    error, seconds = boxes.error(job()), best_seconds(job, 30)
-    theirs, their_error = peer(boxes, error)
+    error = boxes.error(job())
+    their_turn = peer(boxes, error)
+    # Taking turns exposes both to the same drifts in the machine's speed.
+    turns = [(best_seconds(job, 20, time.process_time), *their_turn()) for _ in range(4)]
+    seconds, theirs, their_error = np.min(turns, axis=0)
     accuracy = f"error {error:.1e} against {their_error:.1e}"
     return Row(seconds / BOXES, f"{theirs / seconds:.0f}× {peer.__name__}", target, accuracy)
 

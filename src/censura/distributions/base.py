@@ -50,7 +50,7 @@ class Distribution(ABC):
         """
         ends = checks.points("lower", lower, self.dim), checks.points("upper", upper, self.dim)
         try:
-            low, high = np.broadcast_arrays(*ends)
+            low, high = ends if ends[0].shape == ends[1].shape else np.broadcast_arrays(*ends)
         except ValueError:
             shapes = f"lower has shape {ends[0].shape} and upper {ends[1].shape}"
             raise InputError(f"{shapes}; they must broadcast together.") from None

@@ -53,6 +53,8 @@ def parameter(
     name: str, value: Any, low: float = 0.0, high: float = math.inf, *, closed: bool = False
 ) -> float:
     """Return one number in (low, high), or in (low, high] if `closed`."""
+    if type(value) in (float, int) and low < value < high:
+        return float(value)
     array = numbers(name, value, finite=False)
     if array.size != 1 or not (low < array.item() < high or (closed and array.item() == high)):
         domain = f"({low:g}, {high:g}{']' if closed else ')'}"
@@ -77,10 +79,21 @@ def choice(name: str, value: str, options: tuple[str, ...]) -> str:
 def is_positive_definite(matrix: Floats) -> bool:
     """Tell whether a symmetric matrix is positive definite beyond rounding, in any units."""
     try:
-        pivots = np.diag(np.linalg.cholesky(matrix))
+        pivots = np.linalg.cholesky(matrix).diagonal()
     except np.linalg.LinAlgError:
         return False
-    return bool((pivots**2 > 1e-14 * np.diag(matrix)).all())
+    return bool((pivots**2 > 1e-14 * matrix.diagonal()).all())
+
+
+def _symmetrised(name: str, matrix: Floats) -> Floats:
+    widths = np.sqrt(np.abs(np.diag(matrix)))
+    uneven = np.abs(matrix - matrix.T) > 1e-8 * np.outer(widths, widths)
+    if uneven.any():
+        row, column = np.argwhere(uneven)[0]
+        raise InputError(
+            f"{name} must be symmetric, but entries [{row}, {column}] and [{column}, {row}] differ."
+        )
+    return (matrix + matrix.T) / 2
 
 
 def scale_matrix(name: str, value: ArrayLike) -> Floats:
@@ -93,14 +106,8 @@ def scale_matrix(name: str, value: ArrayLike) -> Floats:
             f"{name} has shape {matrix.shape}; it must be a square matrix. For uncorrelated "
             "coordinates use np.diag(variances)."
         )
-    widths = np.sqrt(np.abs(np.diag(matrix)))
-    uneven = np.abs(matrix - matrix.T) > 1e-8 * np.outer(widths, widths)
-    if uneven.any():
-        row, column = np.argwhere(uneven)[0]
-        raise InputError(
-            f"{name} must be symmetric, but entries [{row}, {column}] and [{column}, {row}] differ."
-        )
-    matrix = (matrix + matrix.T) / 2
+    if not (matrix == matrix.T).all():
+        matrix = _symmetrised(name, matrix)
     if not is_positive_definite(matrix):
         raise InputError(
             f"{name} must be positive definite, but its smallest eigenvalue is "
@@ -119,7 +126,7 @@ def location_and_scale(loc: ArrayLike, scale: ArrayLike) -> tuple[Floats, Floats
             f"loc has shape {centre.shape} but scale has shape {matrix.shape}. Give p locations "
             "and a p by p matrix."
         )
-    return np.broadcast_to(centre, len(matrix)).copy(), matrix
+    return np.full(len(matrix), centre), matrix
 
 
 def coordinates(value: ArrayLike, size: int) -> Integers:
