@@ -18,6 +18,8 @@ def require_frame(data: Any) -> pd.DataFrame:
     """The data as a DataFrame that has rows, and columns with distinct names in text."""
     if isinstance(data, pd.DataFrame):
         frame = data
+    elif hasattr(data, "collect"):  # A lazy frame of polars
+        return require_frame(data.collect())
     elif hasattr(data, "to_pandas"):
         frame = data.to_pandas()
     elif isinstance(data, Mapping):

@@ -146,6 +146,15 @@ class Vocabulary:
         return [entry.column for entry in self.entries if entry.column is not None]
 
 
+def without_word(cell: str, words: list[str]) -> str:
+    """A cell without a declared word at either end, so that the rest shows if it is a result."""
+    for word in words:
+        rest = cell.lower().removeprefix(word).removesuffix(word)
+        if rest != cell.lower() and not is_number(word):
+            return rest.strip(" ()")
+    return cell
+
+
 def is_number(word: str) -> bool:
     """Whether a word is a plain number."""
     return bool(re.fullmatch(r"[+-]?[0-9]*\.?[0-9]+(?:e[+-]?[0-9]+)?", word))

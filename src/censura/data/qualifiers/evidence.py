@@ -28,14 +28,19 @@ def tie_rate(numbers: np.ndarray) -> float:
 def are_counts(numbers: np.ndarray) -> bool:
     """Whether they are whole numbers that start from about zero, as counts and scores are."""
     positive = numbers[numbers > 0]
-    return bool((numbers % 1 == 0).all() and positive.min(initial=np.inf) <= 2)
+    lowest = 2 if len(positive) == len(numbers) else 10
+    return bool((numbers % 1 == 0).all() and positive.min(initial=np.inf) <= lowest)
 
 
 class Sample:
-    """Some rows of a table, whose columns are parsed when first asked for."""
+    """Some rows of a table, whose columns are parsed when first asked for.
 
-    def __init__(self, frame: pd.DataFrame, rows: np.ndarray) -> None:
+    In a long table, a value is high or low only among those of its own `analyte`.
+    """
+
+    def __init__(self, frame: pd.DataFrame, rows: np.ndarray, analyte: str | None) -> None:
         self.frame, self.rows = frame, rows
+        self.groups = None if analyte is None else pd.factorize(self.values(analyte))[0]
         self._cells: dict[str, Cells] = {}
 
     def values(self, name: str) -> pd.Series:
@@ -60,6 +65,17 @@ class Sample:
         worded = np.isin(cells.reading, (Reading.BELOW_UNKNOWN, Reading.ABOVE_UNKNOWN))
         return worded | (np.isinf(cells.lower) != np.isinf(cells.upper))
 
+    def is_code(self, name: str) -> bool:
+        """Whether the column holds zeros and ones, as an indicator does."""
+        numbers = self.numbers(name)
+        return set(np.unique(numbers[~np.isnan(numbers)]).tolist()) == {0, 1}
+
+    def has_few_values(self, name: str) -> bool:
+        """Whether the column looks like a code or a small count, whose ties mean nothing."""
+        numbers = self.numbers(name)
+        distinct = np.unique(numbers[~np.isnan(numbers)])
+        return len(distinct) <= 10 and are_counts(distinct)
+
     def is_attribute(self, name: str, labels: list[str]) -> bool:
         """Whether a label decides the column, as a site does its easting or an analyte its code."""
         values = pd.factorize(self.numbers(name))[0]
@@ -72,7 +88,12 @@ class Sample:
 
     def compare(self, name: str, marked: np.ndarray, rest: np.ndarray) -> "Contrast":
         """The column's marked rows against the `rest`."""
-        return Contrast(self.numbers(name), marked, rest)
+        contrast = Contrast(self.numbers(name), marked, rest)
+        if self.groups is not None:
+            own = pd.Series(self.numbers(name)).groupby(self.groups)
+            places = (own.rank() - 0.5) / own.transform("count")
+            contrast.rank = Contrast(places.to_numpy(), marked, rest).rank
+        return contrast
 
     def could_limit(self, limit: str, result: str, marked: np.ndarray) -> bool:
         """Whether a column could hold the limits of the marked rows of a result."""
@@ -100,10 +121,13 @@ class Contrast:
             and 10 * len(self.marked) <= marked.sum()
             and 2 * len(self.rest) > rest.sum()
         )
-        self.rank = 0.5
+        self.filled = len(self.rest) / max(rest.sum(), 1)
+        # The chances that a marked value is above another one, and equal to it.
+        self.rank, self.shared = 0.5, 0.0
         if len(self.marked) and len(self.rest):
             places = [np.searchsorted(self.rest, self.marked, side) for side in ("left", "right")]  # type: ignore[call-overload]
             self.rank = float(np.mean(places)) / len(self.rest)
+            self.shared = float(np.mean(places[1] - places[0])) / len(self.rest)
 
     def depth(self, side: int) -> float:
         """The share of the others that a marked value passes towards the middle: 0 at that end."""
@@ -118,6 +142,17 @@ class Contrast:
     def _tie_rates(self) -> tuple[float, float]:
         return tie_rate(self.marked), tie_rate(self.rest)
 
+    def is_varied(self) -> bool:
+        """Whether the other rows vary as measurements do, and not as limits or codes."""
+        return len(self.rest) > 1 and tie_rate(self.rest) < 0.1
+
+    def is_one_pile(self) -> bool:
+        """Whether the marked rows share a value, other than zero, that is next to the extreme."""
+        extreme = min(self.rank, 1 - self.rank) <= 0.05
+        return bool(
+            extreme and len(self.marked) >= 4 and self.marked.any() and self.is_tied(0.5, 15)
+        )
+
     def orders(self) -> int:
         """In how many ways the marked rows could lie among the others; one has them all lowest."""
         return comb(min(len(self.marked) + len(self.rest), 100), min(len(self.marked), 50))
@@ -131,7 +166,9 @@ class Contrast:
         return (
             len(self.marked) >= 3
             and len(np.unique(self.rest)) >= 5
-            and self.depth(side) <= (0.12 if side == LEFT else 0.01)
+            and self.depth(side) <= (0.3 if side == LEFT else 0.01)
             and self.is_tied(0.15, 6)
+            # A level that merely has more than its share of a pile leaves some to the others.
+            and 10 * self.shared <= tie_rate(self.marked)
             and not are_counts(np.concatenate([self.marked, self.rest]))
         )

@@ -106,44 +106,64 @@ class Pairing:
 
     def pair_codes(self, flags: list[Flag]) -> list[Flag]:
         """Apply the columns of signs and codes. Those that hold non-detects alone are returned."""
-        waiting, spare = [], []
+        waiting, unpaired, spare = [], [], []
         for flag in flags:
             result = self.by_name(flag.column)
+            # A result that is only plainly named gives way to one whose values fit.
+            if (
+                result
+                and not names.named_for(flag.column, [result])
+                and not self.tracks(flag, result)
+            ):
+                result = self._by_content(flag) or result
             (self.apply(result, flag) if result else waiting.append(flag))
-        unpaired = []
         for flag in waiting:
-            if result := self._by_content(flag):
+            if not _is_evident(flag) and not _is_mostly_known(flag):
+                self._doubt_stray_code(flag)
+            elif result := self._by_content(flag):
                 self.apply(result, flag)
             elif _is_evident(flag):
                 unpaired.append(flag)
             elif _holds_only_non_detects(flag):
                 spare.append(flag)
-            elif _is_mostly_known(flag) and any(len(word) > 1 for word in _censoring(flag)):
+            elif len(_censoring(flag)[0]) > 1 or "j" in flag.levels.words:
                 self._doubt_pairing(flag)
         for flag in self._by_position(unpaired):
             self._doubt_pairing(flag)
         return spare
+
+    def _doubt_stray_code(self, flag: Flag) -> None:
+        """Among words that are no qualifiers, a U counts only if its values are plainly limits."""
+        for result in self.plausible(flag.column):
+            contrast = self.contrast(flag, result, LEFT)
+            if result not in self.applied and contrast.is_striking(LEFT):
+                word = self._word(flag, flag.meanings == LEFT) or ""
+                self.doubt_sense(flag, result, word, LEFT, "seems to mark")
+                return
 
     def _by_content(self, flag: Flag) -> str | None:
         found = self.plausible(flag.column)
         if _holds_only_non_detects(flag) and not _is_evident(flag):
             # It may be an analyte that was never detected, beside others that sometimes were.
             found = [name for name in found if not self.sample.censored(name).any()]
-            found = [name for name in found if not self.contrast(flag, name, LEFT).vacant]
+            found = [name for name in found if self.contrast(flag, name, LEFT).filled >= 0.8]
         tracked = [name for name in found if self.tracks(flag, name)]
+        if not _is_evident(flag):
+            tracked = [name for name in tracked if not self.sample.has_few_values(name)]
         for narrowed in (
             tracked,
             [name for name in tracked if name not in self.applied],
             [name for name in tracked if names.is_value(name)],
             [name for name in tracked if self.sample.censored(name).any()],
+            varied := [name for name in tracked if self.contrast(flag, name, LEFT).is_varied()],
+            # The error of a non-detect is empty too, where its result holds the limit.
+            [name for name in varied if not self.contrast(flag, name, LEFT).vacant],
         ):
             if len(narrowed) == 1:
                 return narrowed[0]
         if tracked or not _is_evident(flag):
             return None
-        values = [name for name in found if names.is_value(name) and not names.stem(name)]
-        found = values or found
-        # Beside results that carry their own signs, a lone number is no likelier than they are.
+        found = [name for name in found if names.is_value(name) and not names.stem(name)] or found
         return found[0] if len(found) == 1 and not self.belies(flag, found[0]) else None
 
     def _by_position(self, flags: list[Flag]) -> list[Flag]:
@@ -247,13 +267,18 @@ class Pairing:
             sides *= not self.sample.censored(result).any()
         else:
             sides = [side for side in _SIDES if contrast.is_striking(side)]
-            # A dose or a visit that gives nothing is no flag.
-            sides *= binary or bool(contrast.marked.any())
+            # Of several levels, the lowest may be a class of the result, or a dose that gives 0.
+            sides *= binary or contrast.is_one_pile()
         if not sides:
             return False
         for other in self.results if binary and sides == [LEFT] else ():
             limits = self.sample.numbers(other)
-            if (values == limits)[marked].all() and (values > limits)[~marked].mean() >= 0.9:
+            on_limit = ((values == limits) & (limits != 0))[marked].all()
+            if (
+                on_limit
+                and (values > limits)[~marked].mean() >= 0.9
+                and not self.sample.is_code(other)
+            ):
                 self.apply(result, flag)
                 return True
         self.doubt_sense(flag, result, word, sides[0], "seems to mark")
@@ -280,12 +305,12 @@ class Pairing:
 
 
 def _censoring(flag: Flag) -> list[str]:
-    return [flag.levels.written[at] for at in np.flatnonzero(np.isin(flag.meanings, _SIDES))]
+    found = np.flatnonzero(np.isin(flag.meanings, (*_SIDES, TRACE)))
+    return [flag.levels.written[at] for at in found]
 
 
 def _is_mostly_known(flag: Flag) -> bool:
-    counts = flag.levels.counts()
-    return bool(2 * counts[flag.meanings == UNKNOWN].sum() < counts[flag.meanings != BLANK].sum())
+    return bool(2 * (flag.meanings == UNKNOWN).sum() < (flag.meanings != BLANK).sum())
 
 
 def _is_evident(flag: Flag) -> bool:

@@ -23,6 +23,7 @@ class Layout:
     stem: str = ".+"
     widen: bool = False
     confirm: bool = False
+    shortens: bool = False
     divisor: float = 1.0
     empty: str = ""
     span: Sequence[float] = (-inf, inf)
@@ -92,6 +93,13 @@ def match_layouts(names: tuple[str, ...]) -> dict[str, Match]:
             found = {
                 role: present(names, choices, stem) for role, choices in layout.columns.items()
             }
+            if layout.shortens and not found["flag"] and len(stem) > 3:
+                shorter = {stem[:at] + stem[at + 1 :] for at in range(len(stem))}
+                shorter -= {other for _, other in _values(layout, names)}
+                flags = [
+                    f for text in shorter for f in present(names, layout.columns["flag"], text)
+                ]
+                found["flag"] = flags if len(flags) == 1 else []
             if value not in matches and all(found[role] for role in layout.needs):
                 flags = found.pop("flag", [])
                 columns = {role: columns[0] for role, columns in found.items() if columns}

@@ -15,15 +15,17 @@ _FLAG = (
 _CENSORED = r"cen|cens|\w*censor\w*(?<!uncensored)|censur\w*|zensiert|gecensureerd"
 _DETECTED = r"det|detect(?:s|ed|e|ion|ado|ed)?|quantified|nachgewiesen|rilevato|pavist|uncen\w*"
 _NON_DETECT = r"nd|non ?detect\w*|undetect\w*|not detected|b[dqr]l|bl[oq]|blo[dq]|uplim|is upper"
-_DETECTION = r"l?lod|[mie]?dl|ld|nwg|ng|detection|nachweisgrenze|detectiegrens|deteccion|deteccao"
+_DETECTION = (
+    r"l?lod|[mie]?dl|labdl|ld|nwg|ng|detection|nachweisgrenze|detectiegrens|deteccion|deteccao"
+)
 _QUANTITATION = (
-    r"l?loq|[ml]?rl|rdl|[epms]?ql|lor|lq|lc|bg|reporting|quanti(?:fic|t)ation|bestimmungsgrenze"
+    r"l?loq|[ml]?rl|r(?:ep)?dl|[epms]?ql|lor|lq|lc|bg|reporting|quanti(?:fic|t)ation|bestimmungsgrenze"
     r"|rapportagegrens|cuantificacion|quantificacao|rapporteringsgrans|kvantifiseringsgrense"
 )
 _UPPER = r"uloq|uql|ulq|udl|upper|ceiling"
 _LIMIT = r"limits?|lim|limite|limiet|grenze|grense|level"
 _VALUE = (
-    r"results?|res|values?|val|va|conc|concentration|measure\w*|\w*wert|ergebnis|resulta+t\w*"
+    r"results?|res|values?|val|va|conc|concentration|measure\w*|(?:mess|analysen|zahlen)?wert|\w*ergebnis|resulta+t\w*"
     r"|valeur|valore?|\w*waarde|verdi|varde|vaerdi|arvo|tulos|wynik|hodnota|risultato|mic|dv"
 )
 _UNIT = r"units?|uom|\w*einheit|unite|unidade?s?|unita|eenheid|enhe[dt]|yksikko|jednostka"
@@ -35,7 +37,7 @@ _IDENTIFIER = r"id|no|nr|num|number|code|cd|seq\w*|sample|site|well|station|subj
 _TIME = r"time|weeks?|days?|hours?|visit"
 _CIRCUMSTANCE = (
     rf"{_TIME}|date|year|month|depth|age|lat\w*|lon|long\w*|easting|northing|x|dose|amt"
-    r"|dilution|err|error|sd|se|sigma|uncertainty|weight"
+    r"|dilution|err|error|sd|se|sigma|uncert\w*|weight"
 )
 _FILLER = (
     r"is|of|the|lab|code|cd|ind|indicator|status|log|log10|ln|reported|numeric|text|yn|notation"

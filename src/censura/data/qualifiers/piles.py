@@ -18,8 +18,10 @@ def low_pile(numbers: np.ndarray) -> tuple[float, int] | None:
         if below[at] > 0.35 * len(numbers) or count < 0.04 * len(numbers) or len(after) < 3:
             continue
         # Rounded skewed data fall away from their lowest value, but by degrees.
-        times = 3 if at == 0 and usual == 1 else 4 if at == 0 else 5
+        times = 3 if at == 0 and usual == 1 and (distinct % 1).any() else 4 if at == 0 else 5
         steep = count >= times * max(usual, np.median(after))
+        # The mode of rounded values has shoulders.
+        steep &= at == 0 or (len(distinct) >= 12 and count >= 3 * min(counts[at - 1], after[0]))
         # Zeros pile up in counts and rainfall; that is telling only if nothing else ties.
         natural = distinct[at] <= 1 and are_counts(numbers)
         natural |= at == 0 and after[0] > 2 and _is_first_step(distinct)

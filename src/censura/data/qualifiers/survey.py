@@ -11,7 +11,7 @@ from censura.data.cells import looks_like_results, spread_sample
 from censura.data.columns import listing
 from censura.data.flags import BLANK, LEFT, RIGHT, UNKNOWN
 from censura.data.qualifiers import names
-from censura.data.qualifiers.codes import TRACE, Flag, Levels, Vocabulary, is_number
+from censura.data.qualifiers.codes import TRACE, Flag, Levels, Vocabulary, is_number, without_word
 from censura.data.qualifiers.evidence import SAMPLE_ROWS, Sample, spread_rows
 from censura.data.qualifiers.flag_columns import Doubt, Pairing, read_flag
 from censura.data.qualifiers.layouts import Layout, Match, match_layouts, meanings_in
@@ -69,6 +69,7 @@ class Survey:
         self.results: list[str] = []
         self.labels: list[str] = []
         self.levels: dict[str, Levels] = {}
+        self._words: dict[str, list[str]] = {}
         for name in frame.columns:
             self._classify(name, name in (flags or ()))
         self.units = [name for name in self.labels if self._holds_units(name)]
@@ -104,6 +105,7 @@ class Survey:
         likely = [
             n for n in free if n not in self.parts and self.sample.could_limit(n, result, marked)
         ]
+        likely = [name for name in likely if not self.sample.has_few_values(name)] or likely
         parts.likely_limit = likely[0] if len(likely) == 1 else None
         if "analyte" not in parts.columns and (analyte := self.analyte()):
             parts.columns["analyte"] = analyte
@@ -116,11 +118,14 @@ class Survey:
     def analyte(self) -> str | None:
         """The column that says what each row measured, by its name or by the substances in it."""
         labels = [name for name in self.labels if name not in self.units]
+        labels = [
+            name for name in labels if not names.is_circumstance(name) and not names.is_flag(name)
+        ]
         named = [name for name in labels if names.is_analyte(name)]
         if len(named) == 1:
             return named[0]
         for name in named or labels:
-            words = {str(word) for word in spread_sample(self.frame[name], 100)}
+            words = self._words[name]
             if 3 * sum(bool(_SUBSTANCES.search(word)) for word in words) >= max(len(words), 1):
                 return name
         return next(iter(named), None)
@@ -128,11 +133,13 @@ class Survey:
     def main_result(self) -> str | None:
         """The one result that a column called only "unit" or "MDL" can belong to."""
         results = [name for name in self.results if not names.limit_kind(name)]
+        flagged = [n for n in results if n in self.pairing.applied or self.sample.censored(n).any()]
         for found in (
             [self.sole] if self.sole else [],
             [name for name in results if name in self.matches and name in self.parts],
+            flagged if len(flagged) == 1 else [],
             [name for name in results if names.is_value(name) and not names.stem(name)],
-            [n for n in results if n in self.pairing.applied or self.sample.censored(n).any()],
+            flagged,
             [name for name in results if names.is_value(name)],
             self.pairing.plausible(""),
         ):
@@ -154,7 +161,7 @@ class Survey:
         cells = [str(cell) for cell in sample]
         declared = self.vocabulary.within(name)
         usual = meanings_in(self.matches[name].layout.cells) if name in self.matches else {}
-        others = (cell for cell in cells if cell.lower() not in declared | usual)
+        others = (without_word(cell, [*declared, *usual]) for cell in cells)
         if numeric or is_result or looks_like_results(others):
             self.results.append(name)
             few = len(set(cells)) <= _MOST_LEVELS and all(len(cell) < 6 for cell in cells)
@@ -162,6 +169,7 @@ class Survey:
                 return
         else:
             self.labels.append(name)
+            self._words[name] = list(set(cells))
         if len(set(cells)) <= _MOST_WORDS and all(map(np.isscalar, sample)):
             self.levels[name] = Levels.of(values)
 
@@ -205,7 +213,7 @@ class Survey:
         coded = [flag for flag in free if np.isin(flag.meanings, (LEFT, RIGHT, TRACE)).any()]
         coded = [flag for flag in coded if not self._is_worded_result(flag)]
         every = [flag for _, flag in sure] + [flag for _, flag, _ in listed] + coded
-        self.sample = Sample(self.frame, _sample_rows(len(self.frame), every))
+        self.sample = Sample(self.frame, _sample_rows(len(self.frame), every), self.analyte())
         flag_names = {flag.column for flag in every}
         answers = [f for f in free if f.column not in flag_names and names.flag_sense(f.column)]
         answers = [flag for flag in answers if _are_answers(flag)]
@@ -229,6 +237,7 @@ class Survey:
             for name in (self.results if focus is None else focus)
             if name in self.results and name not in self.levels and name not in pairing.applied
             if not names.limit_kind(name) and not names.is_identifier(name)
+            if self.frame[name].dtype.kind in "iuf" or not self.sample.censored(name).any()
         ]
         for flag in unnamed if among else ():
             if 2 <= np.count_nonzero(flag.levels.counts()) <= _MOST_LEVELS:
@@ -260,6 +269,7 @@ class Survey:
                     alike &= names.is_flag(text) or names.named_for(text, [name]) is not None
                 if alike and name not in self.parts and not names.limit_kind(name):
                     self.parts[name] = Parts(twin=text)
+                    self.doubts = [doubt for doubt in self.doubts if doubt.result != name]
 
     def _adopt(self, result: str, match: Match) -> None:
         lowest, highest = match.layout.span

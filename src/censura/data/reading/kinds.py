@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from censura.data.bounds import Source
 from censura.data.cells import MISSING_WORDS, NUMBER, looks_like_results
+from censura.data.qualifiers.codes import without_word
 from censura.data.qualifiers.units import UNIT, distinct_units, unit_key
 from censura.data.reading.dates import DateColumn, looks_like_dates
 from censura.data.reading.formats.grid import Grid
@@ -77,7 +78,7 @@ def convert_columns(
         text = _first_parts(name, _blanked(text, conventions.missing), conventions, account)
         sample = _sample(text)
         bare = [_UNIT_SUFFIX.sub("", cell) for cell in sample]
-        undeclared = [_undeclared(cell, conventions.words) for cell in bare]
+        undeclared = [without_word(cell, conventions.words) for cell in bare]
         if name not in conventions.results and looks_like_dates(name, sample):
             dates[name] = DateColumn(text)
         elif name in conventions.results or _holds_numbers(text, sample, undeclared):
@@ -106,14 +107,6 @@ def convert_columns(
     for name in written.keys() - columns.keys():
         columns[name] = _nulled(written[name], [""]).to_pandas()
     return columns, pending
-
-
-def _undeclared(cell: str, words: list[str]) -> str:
-    """A cell without the user's own word, so that the rest shows whether it is a result."""
-    for word in words:
-        if (rest := cell.lower().removeprefix(word).removesuffix(word)) != cell.lower():
-            return rest.strip(" ()")
-    return cell
 
 
 def _first_parts(name: str, text: Any, conventions: Conventions, account: Account) -> Any:

@@ -162,10 +162,9 @@ class _Search:
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = numbers / self.limits
         halved = np.isclose(ratios, 2, rtol=0.01) | np.isclose(ratios, 2**0.5, rtol=0.02)
-        # A sign says that the number is the limit itself, whatever else it may be half of.
-        for flag in self.result.parts.flags:
-            is_sign = np.isin(flag.levels.words, ("<", "<="))
-            halved[halved] = ~is_sign[flag.levels.positions[self.result.picked(halved)]]
+        # Where a lower limit happens to be half of this one, some detects lie between the two.
+        between = (self.cells.lower == self.cells.upper) & ~self.left & (self.cells.lower < numbers)
+        halved &= not between.any() and halved[rows].sum() >= 0.9 * (ratios[rows] > 0).sum()
         self._take(limit, numbers, rows & (np.isnan(self.limits) | halved))
 
     def _named_by_words(self) -> dict[str, np.ndarray]:

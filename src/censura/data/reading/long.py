@@ -135,6 +135,13 @@ def widen_rows(
     own |= {name for name in (limit, request.upper_limits) if isinstance(name, str)}
     others = frame[[name for name in frame.columns if name not in own]].iloc[rows]
     samples = Samples(others, codes, parts, options, lambda at: place(rows[at]))
+    if splitter := samples.splitting_column():
+        rest = [key for key in samples.keys if key != splitter]
+        account.doubt(
+            None,
+            f"Column {splitter!r} was taken to tell samples apart, but may describe results, and "
+            f"so spread a sample over several rows. If so, give sample={rest} (in long= or widen).",
+        )
     columns: dict[str, Any] = {}
     for code, group in pd.Series(np.arange(len(rows))).groupby(codes):
         name = names[int(str(code))]

@@ -108,11 +108,14 @@ class Result:
         if not entries:
             return
         scoped = any(entry.column for entry in entries.values())
-        rows = np.flatnonzero(scoped | (cells.reading > Reading.QUALIFIED) | (cells.reading == 1))
+        rows = np.flatnonzero(
+            scoped | (cells.reading > Reading.QUALIFIED) | (cells.reading == Reading.MISSING)
+        )
         levels = Levels.of(self.source(name).values.iloc[rows])
         for entry in entries.values():
             numbers = np.array([_number_beside(word, entry.word) for word in levels.words])
             own = numbers[levels.positions]
+            own[(cells.reading[rows] == Reading.MISSING) & (entry.word == "")] = np.nan
             at, own = rows[own != np.inf], own[own != np.inf]
             if not len(at) or (entry.meaning == OBSERVED and np.isnan(own).any()):
                 continue
@@ -124,8 +127,11 @@ class Result:
                 bare, waiting.get(entry.meaning, Reading.MISSING), Reading.QUALIFIED
             )
             self._declare_limit(entry, at, declared)
-            self.clauses.append(f"{levels.written[int(np.argmax(numbers != np.inf))]!r} is "
-                                f"{_MEANINGS[entry.meaning]}")  # fmt: skip
+            written = levels.written[int(np.argmax(numbers != np.inf))]
+            said = (
+                repr(written if bare.all() else entry.word.upper()) if written else "an empty cell"
+            )
+            self.clauses.append(f"{said} is {_MEANINGS[entry.meaning]}")
 
     def _declare_limit(self, entry: Declared, at: np.ndarray, declared: np.ndarray) -> None:
         if entry.limit is not None:

@@ -30,7 +30,8 @@ class Samples:
         options: dict[str, Any],
         place: Callable[[int], str],
     ) -> None:
-        self.others, self.place = others, place
+        self.others, self.analytes, self.place = others, analytes, place
+        self.guessed = options.get("sample") is None and not parts.layout.short_names
         self.duplicates = options.get("duplicates", "refuse")
         if self.duplicates not in _DUPLICATES:
             raise InputError(
@@ -64,6 +65,17 @@ class Samples:
         ]
         first = np.unique(self.numbers, return_index=True)[1]
         self.table = others[kept].iloc[first].reset_index(drop=True).rename(columns=short)
+
+    def splitting_column(self) -> str | None:
+        """A guessed key that describes results, and so spreads one sample over several rows."""
+        count = self.numbers.max() + 1
+        for name in self.keys if self.guessed and len(self.keys) > 1 else ():
+            if self.others[name].dtype.kind != "M" and self.others[name].nunique() <= 20:
+                fewer = _numbered(self.others[[key for key in self.keys if key != name]])
+                merged = pd.Series(fewer * (self.analytes.max() + 1) + self.analytes)
+                if fewer.max() + 1 < 0.9 * count and not merged.duplicated().any():
+                    return name
+        return None
 
     def usable(self, members: np.ndarray, name: str) -> np.ndarray:
         """Of one analyte's results, one for each sample."""

@@ -31,6 +31,11 @@ def settle_results(
 ) -> None:
     """Replace each result column of `frame` by floats or by canonical laboratory strings."""
     named = [name for option in _by_name(request) for name in option] + list(unit_columns)
+    named += (
+        [name for name in request.units if name in frame]
+        if isinstance(request.units, Mapping)
+        else []
+    )
     given = {name: as_list((flags or {}).get(name)) for name in [*named, *(flags or ())]}
     for name, own in given.items():
         column(frame, name, "result")

@@ -51,7 +51,7 @@ def read_delimited(content: bytes, separator: str | None, header: int | None) ->
 
 def _without_comments(content: bytes, header: int | None) -> tuple[bytes, list[bytes]]:
     """Take off the opening lines that start with #, but for one that holds the names."""
-    block = re.match(rb'(?:[ \t,;]*(?:"?#[^\r\n]*)?(?:\r\n?|\n))*', content)
+    block = re.match(rb'(?:[ \t,;]*(?:"?#(?![0-9])[^\r\n]*)?(?:\r\n?|\n))*', content)
     lines = block[0].splitlines(keepends=True) if block else []
     if not any(b"#" in line for line in lines):
         return content, []

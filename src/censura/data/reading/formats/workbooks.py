@@ -17,6 +17,8 @@ from censura.data.reading.request import Account
 from censura.errors import InputError
 
 Cell = tuple[Any, str]
+# Programs that write workbooks take these qualifiers for formulas.
+_SIGNS = ("=", "==", "=<", "=>")
 
 
 def read_workbook(content: bytes, sheet: str | int | None, account: Account) -> Grid:
@@ -109,7 +111,7 @@ def _xlsx_rows(content: bytes, sheet: str | int | None, account: Account) -> lis
     rows, formulas = [], []
     for row in cells(book, name):
         rows.append([(cell.value, cell.number_format or "") for cell in row])
-        formulas += [cell for cell in row if cell.data_type == "f"]
+        formulas += [cell for cell in row if cell.data_type == "f" and cell.value not in _SIGNS]
     if formulas:
         saved = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         results = list(cells(saved, name))
