@@ -21,6 +21,7 @@ _FITTING = {
         type=click.Choice(["observed", "empirical", "sandwich", "louis"]),
         help="The source of the standard errors. With sandwich, weights are sampling weights.",
     ),
+    "reml": click.option("--reml", is_flag=True, help="Maximise the restricted likelihood."),
     "cluster": click.option("--cluster", metavar="COLUMN", help="Cluster-robust standard errors."),
 }
 _MODELLING = [

@@ -10,7 +10,7 @@ from censura.engines.protocol import Engine
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
 from censura.kernels.threads import serial_blas
-from censura.likelihood import stochastic
+from censura.likelihood import restricted, stochastic
 from censura.likelihood.finish import Optimum, accurate_objective, finish_direct, finish_em, inspect
 from censura.likelihood.monitor import Monitor
 from censura.likelihood.search import Candidate, fresh, multistart, plain_starts, search
@@ -38,10 +38,16 @@ class Settings:
     draws: int | tuple[int, int] | None = None
     memory_free: float | None = None
     stop_early: bool = True
+    reml: bool = False
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise InputError(f"method={self.method!r} is unknown. Choose one of {METHODS}.")
+        if self.reml and self.method not in ("auto", "direct"):
+            raise InputError(
+                f"method={self.method!r} climbs the ordinary likelihood, not the restricted one. "
+                "With reml=True, use 'auto' or 'direct'."
+            )
         if self.max_iter is not None:
             require_count("max_iter", self.max_iter)
         if self.draws is not None:
@@ -74,6 +80,7 @@ class Outcome(NamedTuple):
     loglik_error: float
     converged: bool
     steps: list[tuple[str, float, Floats]]
+    reml: bool = False
 
 
 def _deterministic(
@@ -164,11 +171,16 @@ def maximize(
     progress: bool | None = False,
 ) -> Outcome:
     """Maximise the likelihood. Every method is judged by the gain that a Newton step predicts."""
+    if settings.reml:
+        restricted.require_coefficients(engine)
     with serial_blas(), np.errstate(all="ignore"), Monitor(progress) as monitor:
         if settings.stochastic:
             optimum, loglik = _stochastic(engine, settings, start, rng, monitor)
         else:
             optimum, loglik = _deterministic(engine, settings, start, monitor)
+        if settings.reml:
+            left = settings.max_iter - len(monitor.steps) if settings.max_iter else 200
+            optimum, loglik = restricted.restrict(engine, optimum, max(left, 0), monitor)
     allowed = 0.1 if settings.stochastic else 0.01
     converged = bool(optimum.shortfall < allowed and np.isfinite(loglik[0]))
-    return Outcome(optimum, *loglik, converged, monitor.steps)
+    return Outcome(optimum, *loglik, converged, monitor.steps, bool(settings.reml))

@@ -69,6 +69,7 @@ class Model(PosteriorMethods):
         draws: int | tuple[int, int] | None = None,
         memory_free: float | None = None,
         stop_early: bool = True,
+        reml: bool = False,
     ) -> Any:
         """Maximise the likelihood.
 
@@ -96,12 +97,15 @@ class Model(PosteriorMethods):
             The share of SAEM's iterations that keep no memory; by default 0.25.
         stop_early : bool
             Whether MCEM and SAEM stop once they are within their noise of the maximum.
+        reml : bool
+            Integrate the coefficients out, which removes most of the variances' downward bias.
+            `loglik` is then the restricted one.
 
         Returns
         -------
         Fit
         """
-        settings = Settings(method, max_iter, draws, memory_free, stop_early)
+        settings = Settings(method, max_iter, draws, memory_free, stop_early, reml)
         fit = self._fit(settings, start, cov_type, cluster, seed, progress)
         fit._warn()
         return fit

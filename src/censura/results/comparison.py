@@ -24,6 +24,17 @@ def _sampling(engine: Engine) -> tuple[list[float], list[int]]:
     return others, [] if bounds is None else [int((~bounds.is_missing).sum())]
 
 
+def _same_mean(first: Engine, second: Engine) -> bool:
+    """Whether both integrate over the same coefficients, in the same units."""
+    one, other = (engine.parameters.members["beta"] for engine in (first, second))
+    if sorted(one.labels) != sorted(other.labels):
+        return False
+    # A curve has no design, and its coefficients are named after its parameters.
+    designs = [getattr(engine.parts.mean, "design", np.ones((1, 1))) for engine in (first, second)]
+    products = [np.sort(design.T @ design, axis=None) for design in designs]
+    return bool(np.allclose(products[0], products[1], 1e-9, 1e-9))
+
+
 def _require_alike(fits: Mapping[Any, Any]) -> None:
     for label, fit in fits.items():
         if not isinstance(fit, Estimation):
@@ -33,6 +44,16 @@ def _require_alike(fits: Mapping[Any, Any]) -> None:
             raise InputError(
                 f"{first!r} and {label!r} differ in their weights or truncation, so their "
                 "likelihoods cannot be compared. Give both the same."
+            )
+        if fit.reml != fits[first].reml:
+            raise InputError(
+                f"Of {first!r} and {label!r}, only one has reml=True, so their likelihoods cannot "
+                "be compared. Fit both alike."
+            )
+        if fit.reml and not _same_mean(fit._engine, fits[first]._engine):
+            raise InputError(
+                f"{first!r} and {label!r} are restricted fits whose means differ, so their "
+                "likelihoods cannot be compared. Fit both without reml=True."
             )
 
 

@@ -24,7 +24,7 @@ from censura.errors import (
 from censura.kernels.arrays import Floats, Integers
 from censura.kernels.threads import serial_blas
 from censura.likelihood import information
-from censura.likelihood.driver import Outcome
+from censura.likelihood.driver import Outcome, Settings
 from censura.likelihood.finish import Optimum, accurate_objective, inspect
 from censura.likelihood.profile import Profile
 
@@ -54,6 +54,8 @@ class Estimation:
         The log-likelihood of the transformed response, and the standard error of its integration.
     converged : bool
         Whether a Newton step predicts a gain under 0.01 (0.1 for MCEM and SAEM).
+    reml : bool
+        Whether the likelihood is the restricted one.
     cov_type : str
         The kind of covariance behind `bse`, `conf_int` and `summary`.
     """
@@ -73,19 +75,24 @@ class Estimation:
         self.method, self.cov_type = method, cov_type
         self.estimates = self._space.estimates(self._values)
         self.loglik, self.loglik_error = outcome.loglik, outcome.loglik_error
-        self.converged = outcome.converged
+        self.converged, self.reml = outcome.converged, outcome.reml
+
+    def _settings(self) -> Settings:
+        """Those that refit the same criterion to other data."""
+        return Settings(reml=self.reml)
 
     def _record(self) -> dict[str, Any]:
         """What a pickle keeps. None of it depends on how the optimiser moves the parameters."""
         self._covariance(self.cov_type)
         record = {name.lstrip("_"): getattr(self, name) for name in _RECORDED}
-        record["clusters"] = self._clusters
+        record["clusters"], record["reml"] = self._clusters, self.reml
         return record | {"estimates": self._space.estimates(self._values)}
 
     def _restore(self, engine: Engine, record: dict[str, Any]) -> None:
         self._engine, self._space = engine, engine.parameters
         vars(self).update({name: record[name.lstrip("_")] for name in _RECORDED})
         self._values, self._clusters = self._space.values(self.estimates), record.get("clusters")
+        self.reml = record.get("reml", False)
 
     @cached_property
     def _optimum(self) -> Optimum:
@@ -184,6 +191,8 @@ class Estimation:
         return labels.index(name)
 
     def _profile(self, name: str) -> Profile:
+        if self.reml:
+            raise InputError("Profiles are of the ordinary likelihood. Fit without reml=True.")
         free, curvature, _ = self._optimum
         return Profile(self._engine, free, curvature, self._position(name))
 

@@ -59,12 +59,15 @@ class FitResults(Estimation):
         error = f" ± {self.loglik_error:.3f}" * (self.loglik_error >= 5e-4)
         state = "converged" if self.converged else "NOT CONVERGED"
         errors = f"{self.cov_type} standard errors, {100 * (1 - alpha):.4g}% intervals"
+        kind = "restricted log-likelihood" if self.reml else "log-likelihood"
         criteria = f"AIC {self.aic:.2f}, BIC {self.bic:.2f}"
         facts = self.model._facts() | {
             "Engine": self._engine.description(),
             "Method": f"{self.method}, {state}; {errors}",
-            "Fit": f"log-likelihood {self.loglik:.3f}{error}, {criteria}",
+            "Fit": f"{kind} {self.loglik:.3f}{error}, {criteria}",
         }
+        if self.reml and error:
+            facts["Fit"] += "; the coefficients are integrated out by Laplace's approximation"
         return Summary(self.model._title(), facts, table, [str(note) for note in self._concerns()])
 
     def _predict(
@@ -168,7 +171,9 @@ class FitResults(Estimation):
             As for `fit_many`.
         """
         streams, runner = seeds(generator(seed), replicates), Runner(n_jobs, client, progress)
-        result = bootstrap(self._engine, self._values, kind, self._clusters, streams, runner)
+        result = bootstrap(
+            self._engine, self._values, self._settings(), kind, self._clusters, streams, runner
+        )
         if len(result.failures):
             text = f"{len(result.failures)} of {replicates} replicates failed, and are left out."
             warnings.warn(f"{text} See .failures for why.", ConvergenceWarning, stacklevel=2)

@@ -9,6 +9,7 @@ from scipy import special
 
 from censura.engines.protocol import Engine
 from censura.errors import InputError
+from censura.likelihood.driver import Settings
 from censura.likelihood.runner import Failure, Runner
 from censura.parts.correlations import Decay
 from censura.parts.model import Parts
@@ -82,10 +83,15 @@ def _edges(small: FitResults, large: FitResults) -> int:
     return count
 
 
-def _replicate(small: Engine, values: Values, large: Engine, seed: Any) -> float:
+def _replicate(
+    small: Engine, values: Values, large: Engine, settings: Settings, seed: Any
+) -> float:
     rng = np.random.default_rng(seed)
     null = simulated(small, values, rng)
-    return 2 * (refit(replace(large, response=null.response), rng).loglik - refit(null, rng).loglik)
+    return 2 * (
+        refit(replace(large, response=null.response), settings, rng).loglik
+        - refit(null, settings, rng).loglik
+    )
 
 
 def lr_test(
@@ -127,7 +133,11 @@ def lr_test(
         if restricted._engine.response != full._engine.response:
             raise InputError("A bootstrap needs both fits to hold the rows in the same order.")
         job = partial(
-            _replicate, replace(restricted._engine), restricted._values, replace(full._engine)
+            _replicate,
+            replace(restricted._engine),
+            restricted._values,
+            replace(full._engine),
+            full._settings(),
         )
         results = Runner(n_jobs, client).map(job, seeds(generator(seed), bootstrap))
         drawn = np.array([result for result in results if not isinstance(result, Failure)])

@@ -29,15 +29,20 @@ def simulated(engine: Engine, values: Values, rng: np.random.Generator) -> Engin
     return replace(engine, response=cells)
 
 
-def refit(engine: Engine, rng: np.random.Generator) -> Outcome:
-    outcome = maximize(engine, Settings(), None, rng)
+def refit(engine: Engine, settings: Settings, rng: np.random.Generator) -> Outcome:
+    outcome = maximize(engine, settings, None, rng)
     if not outcome.converged:
         raise InputError("The fit did not converge.")
     return outcome
 
 
 def _replicate(
-    engine: Engine, values: Values, kind: str, clusters: Integers | None, seed: Any
+    engine: Engine,
+    values: Values,
+    settings: Settings,
+    kind: str,
+    clusters: Integers | None,
+    seed: Any,
 ) -> Floats:
     rng = np.random.default_rng(seed)
     if kind == "parametric":
@@ -47,7 +52,7 @@ def _replicate(
         drawn = rng.integers(units.max() + 1, size=units.max() + 1)
         times = np.bincount(drawn, minlength=len(drawn))[units]
         twin = engine.take(drawn if clusters is None else np.repeat(np.arange(len(units)), times))
-    return twin.parameters.reported(refit(twin, rng).optimum.free)  # type: ignore[no-any-return]
+    return twin.parameters.reported(refit(twin, settings, rng).optimum.free)  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -86,6 +91,7 @@ class Bootstrap:
 def bootstrap(
     engine: Engine,
     values: Values,
+    settings: Settings,
     kind: str,
     clusters: Integers | None,
     streams: list[Any],
@@ -96,7 +102,9 @@ def bootstrap(
     if kind == "block" and engine.take(np.zeros(1, dtype=np.int64)) is None:
         raise InputError("A series or a field has no independent blocks. Use kind='parametric'.")
     space = engine.parameters
-    results = runner.map(partial(_replicate, replace(engine), values, kind, clusters), streams)
+    results = runner.map(
+        partial(_replicate, replace(engine), values, settings, kind, clusters), streams
+    )
     failed = {k: result.reason for k, result in enumerate(results) if isinstance(result, Failure)}
     kept = {k: result for k, result in enumerate(results) if k not in failed}
     return Bootstrap(
