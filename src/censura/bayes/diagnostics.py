@@ -29,6 +29,20 @@ def integration_errors(engine: Engine, frozen: Likelihood | None, draws: Draws) 
     return {"integration_error": size, "integration_error_spread": float(gaps.std(ddof=1))}
 
 
+def approximation(engine: Engine, frozen: Likelihood | None, draws: Draws) -> dict[str, Any]:
+    """The same for an approximation that no tolerance removes, with its name; if there is one."""
+    chosen = [] if frozen is None else draws.values(draws.spread(_CHECKED_DRAWS))
+    errors = [engine.approximation_error(values, _CHECKED_DRAWS) for values in chosen]
+    gaps = [error[0] for error in errors if error]
+    if not gaps:
+        return {}
+    return {
+        "approximation": "expectation propagation",
+        "approximation_error": float(np.mean(gaps)),
+        "approximation_error_spread": float(np.std(gaps, ddof=1)),
+    }
+
+
 def concerns(space: ParameterSpace, idata: Any) -> list[CensuraWarning]:
     """In plain words, the reasons not to trust these draws."""
     draws, found = Draws.of(space, idata), list[CensuraWarning]()
@@ -47,4 +61,14 @@ def concerns(space: ParameterSpace, idata: Any) -> list[CensuraWarning]:
         text = f"The log-likelihood's integration error varies by {spread:.2g} between draws"
         remedy = "Where the model has it, use latent='augmented'."
         found.append(AccuracyWarning(f"{text}, which distorts the posterior. {remedy}"))
+    if name := draws.dataset.attrs.get("approximation"):
+        spread = draws.dataset.attrs["approximation_error_spread"]
+        text = (
+            f"This posterior rests on {name}, whose error in the log-likelihood varies by "
+            f"{spread:.2g} between draws. That is about how far, in posterior standard deviations, "
+            "it can move a mean."
+        )
+        found.append(
+            AccuracyWarning(f"{text} Where the model has it, latent='augmented' is exact.")
+        )
     return found

@@ -105,8 +105,8 @@ class Recipe:
             raise InputError(f"latent={self.latent!r} is unknown. Choose one of {LATENT_FORMS}.")
         if self.latent == "augmented" and not self.engine.can_augment:
             raise InputError(
-                "latent='augmented' is for Autoregressive and Spatial. This model's blocks are "
-                "small, and integrating them is faster: leave latent out."
+                "latent='augmented' is for series, fields, crossed groups and smooths. This "
+                "model's blocks are small, and integrating them is faster: leave latent out."
             )
 
     def _plan(self, values: Values, tolerance: float) -> Likelihood | None:

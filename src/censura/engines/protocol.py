@@ -41,6 +41,8 @@ class Engine(ABC):
     """For any of `Parts.features` that it lacks, the reason and the remedy."""
     can_augment: ClassVar[bool] = False
     """Whether its posterior can also be sampled with what was not seen as latent variables."""
+    corrects_estimates: ClassVar[bool] = False
+    """Whether fits are moved from its approximation's maximum by `approximation_error`."""
     leaves_out_rows: ClassVar[bool] = False
     """Whether `leave_one_out` scores rows, in place of blocks."""
 
@@ -278,6 +280,15 @@ class Engine(ABC):
     def prefers_marginal(self, likelihood: Likelihood) -> bool:
         """Whether integrating gives more effective draws a second than augmenting."""
         return True
+
+    def approximation_error(self, values: Values, calls: int = 1) -> tuple[float, float] | None:
+        """If every plan rests on an approximation that no tolerance removes: its error here, and
+        that one's standard error, at a cost that suits so many `calls`."""
+        return None
+
+    def uninformed(self) -> "Engine":
+        """Its twin whose simulations owe nothing to the responses."""
+        return self
 
     def augmented(self, values: Values, centre: Values, xp: Any) -> Tensor:
         """The log-likelihood given latent variables, which it adds to the graph."""

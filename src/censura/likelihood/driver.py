@@ -10,7 +10,7 @@ from censura.engines.protocol import Engine
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
 from censura.kernels.threads import serial_blas
-from censura.likelihood import restricted, stochastic
+from censura.likelihood import correction, restricted, stochastic
 from censura.likelihood.finish import Optimum, accurate_objective, finish_direct, finish_em, inspect
 from censura.likelihood.monitor import Monitor
 from censura.likelihood.search import Candidate, fresh, multistart, plain_starts, search
@@ -181,6 +181,11 @@ def maximize(
         if settings.reml:
             left = settings.max_iter - len(monitor.steps) if settings.max_iter else 200
             optimum, loglik = restricted.restrict(engine, optimum, max(left, 0), monitor)
+        if engine.corrects_estimates and engine.integrates:
+            held = settings.reml or settings.max_iter is not None
+            optimum, loglik = (correction.allowed if held else correction.corrected)(
+                engine, optimum, loglik
+            )
     allowed = 0.1 if settings.stochastic else 0.01
     converged = bool(optimum.shortfall < allowed and np.isfinite(loglik[0]))
     return Outcome(optimum, *loglik, converged, monitor.steps, bool(settings.reml))

@@ -39,7 +39,8 @@ class Model(PosteriorMethods):
         """`options` are its own keyword arguments, beyond those that all models share."""
         if reason := engine.refusal(engine.parts):
             raise InputError(reason)
-        if (name := inputs.options.weights) and engine.parts.weights is not None:
+        if (name := inputs.options.weights) and engine.block_weights is not None:
+            assert engine.parts.weights is not None
             refuse_varying(inputs.frame, name, engine.parts.weights, engine.block_of_row)
         # Before pandas 3, a shallow copy would follow the user's later changes.
         deep = int(pd.__version__.partition(".")[0]) < 3

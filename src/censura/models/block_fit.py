@@ -21,7 +21,9 @@ from censura.results.tables import Seed, generator, statistics_table
 class BlockFit(Fit):
     """A fit whose rows or subjects are independent."""
 
-    _engine: BlockEngine
+    def _block_engine(self) -> BlockEngine:
+        assert isinstance(self._engine, BlockEngine)
+        return self._engine
 
     def distances(self) -> pd.DataFrame:
         """Each block's squared Mahalanobis distance from its location, to expose outliers.
@@ -49,7 +51,7 @@ class BlockFit(Fit):
 
     def _distances(self, points: int) -> Iterable[tuple[int, Floats, Floats]]:
         """For each block: its cells, its distance at about so many points, and their shares."""
-        engine = self._engine
+        engine = self._block_engine()
         for history in engine.given_data(self._values).histories(
             np.arange(engine.n_blocks), points
         ):

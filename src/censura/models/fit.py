@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from censura.errors import InputError
-from censura.results.fit import FitResults
+from censura.models.smooth_fit import SmoothResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Fit(FitResults):
+class Fit(SmoothResults):
     """The result of `Model.fit`. Each model adds `predict` and methods of its own. It pickles.
 
     Attributes
@@ -44,6 +44,7 @@ class Fit(FitResults):
             - ``"overview"``, which joins ``"qq"``, ``"residuals"``, ``"imputed"``,
               ``"predictive"`` (all with `response=`) and ``"weights"``;
             - ``"convergence"``, ``"profile"`` and ``"posterior"`` (all with `params=`);
+            - with terms such as ``s(x)``, ``"smooths"`` (`names=`, `idata=`);
             - for `Mixed`, ``"trajectories"`` (`subjects=`) and ``"variogram"``;
             - for `Autoregressive`, ``"series"`` (`forecast=`) and ``"acf"``;
             - for `Spatial`, ``"variogram"`` and ``"map"`` (`grid=`, `threshold=`).

@@ -84,8 +84,8 @@ class PosteriorMethods(PosteriorTools):
             A variance or a covariance matrix ``"Sigma"`` also takes ``"Sigma_sd"``, for its
             standard deviations, and a matrix ``"Sigma_eta"``, the shape of its LKJ prior.
         latent : {"auto", "marginal", "augmented"}
-            Integrate over the censored cells or, in `Autoregressive` and `Spatial`, sample them.
-            ``"auto"`` takes whichever is faster.
+            Integrate over the censored cells or, in `Autoregressive` and `Spatial`, sample them;
+            likewise crossed effects and smooths. ``"auto"`` takes the faster of the exact forms.
         log_likelihood : bool, optional
             Whether to add the group that `az.loo` needs; by default, unless it would pass 800 MB.
         progress : bool, optional
@@ -98,7 +98,8 @@ class PosteriorMethods(PosteriorTools):
         -------
         InferenceData or DataTree
             Whichever the installed ArviZ uses. The posterior's attributes hold the `priors`, the
-            `latent` form and the `integration_error` of the log-likelihood that was sampled.
+            `latent` form and the `integration_error` of the log-likelihood that was sampled;
+            and, if that rests on an `approximation`, its name and its `approximation_error`.
         """
         from censura.bayes import compatibility, diagnostics
         from censura.bayes.draws import Draws
@@ -125,6 +126,7 @@ class PosteriorMethods(PosteriorTools):
                 "priors": listing,
                 "latent": "augmented" if graph.frozen is None else "marginal",
                 **diagnostics.integration_errors(engine, graph.frozen, sampled),
+                **diagnostics.approximation(engine, graph.frozen, sampled),
             }
         idata = compatibility.inference_data(groups | {"observed_data": self._observed()})
         if log_likelihood is None:
@@ -149,5 +151,6 @@ class PosteriorMethods(PosteriorTools):
         space, rng = self._engine.parameters, generator(seed)
         model, _, words = prior_model(space, priors, self._centre)
         prior = compatibility.prior_draws(model, draws, int(rng.integers(1 << 31)))[list(words)]
-        groups = {"prior": prior, "prior_predictive": self._replicates(Draws(space, prior), rng)}
+        replicates = self._replicates(self._engine.uninformed(), Draws(space, prior), rng)
+        groups = {"prior": prior, "prior_predictive": replicates}
         return compatibility.inference_data(groups | {"observed_data": self._observed()})

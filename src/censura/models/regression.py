@@ -1,6 +1,7 @@
 """Multivariate regression with censored responses."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from censura.data.columns import require_frame
 from censura.engines.blocks.engine import BlockEngine
 from censura.engines.blocks.prediction import predictive
 from censura.engines.marginals import cell_laws
+from censura.engines.sparse.engine import SparseEngine
 from censura.errors import InputError
 from censura.models.base import Model
 from censura.models.block_fit import BlockFit
@@ -31,8 +33,12 @@ class RegressionFit(BlockFit):
     """A fitted `Regression`."""
 
     model: "Regression"
-    _engine: BlockEngine
+    _engine: BlockEngine | SparseEngine
     _whitened_by_default = False
+
+    def _block_engine(self) -> BlockEngine:
+        engine = self._engine
+        return engine.given_curve(self._values) if isinstance(engine, SparseEngine) else engine
 
     def predict(
         self,
@@ -87,12 +93,15 @@ class RegressionFit(BlockFit):
         ):
             raise InputError(f"Give one row of the predictors {list(inputs.design.columns)}.")
         dim, row = parts.n_responses, parts.take(np.zeros(1, dtype=np.int64))
+        curve = np.zeros(dim)
+        if isinstance(self._engine, SparseEngine):
+            curve, row = self._engine.curve_at(values, row), replace(row, effects=())
         left, right = (Cells(0 * side, side) for side in np.divmod(np.arange(dim * dim), dim))
         scale, laws = (
             row.covariance(left, right, tape)(values).reshape(dim, dim),
             cell_laws(row, values),
         )
-        loc, shape = laws.centre[0], {"nu": laws.nu} if parts.family.heavy else {}
+        loc, shape = laws.centre[0] + curve, {"nu": laws.nu} if parts.family.heavy else {}
         if laws.delta is not None:
             loc = loc - selection_mean(values) * laws.delta[0]
             skewness = Skewness(
@@ -113,7 +122,7 @@ class Regression(Model):
     ----------
     formula : str
         Responses joined by ``+``, then ``~`` and a formulaic formula, as in
-        ``"log(cu) + left(pb, pb_censored) ~ depth"``.
+        ``"log(cu) + left(pb, pb_censored) ~ depth"``. It may hold smooths, such as ``s(depth)``.
     data : DataFrame
     family : {"normal", "student_t", "skew_normal", "skew_t"}
     nu : float, optional
@@ -131,7 +140,7 @@ class Regression(Model):
     """
 
     _fit_class = RegressionFit
-    _engine: BlockEngine
+    _engine: BlockEngine | SparseEngine
 
     def __init__(
         self,
@@ -147,18 +156,24 @@ class Regression(Model):
         missing: str = "raise",
     ) -> None:
         shared = Options(family, nu, nu_min, weights, scale, errors, missing)
-        inputs = Inputs(formula, data, shared)
-        rows, terms, names = len(inputs.frame), inputs.design.names, inputs.responses.names
+        inputs = Inputs(formula, data, shared, smooths=True)
+        rows, terms, names = len(inputs.frame), inputs.terms, inputs.responses.names
         if rows < len(terms) + len(names):
             raise InputError(
                 f"{rows} rows cannot determine {len(terms)} coefficients and the scale of "
                 f"{len(names)} responses. Add rows, or drop terms or responses."
             )
         parts = inputs.parts(inputs.mean(matrix=True), Unstructured(names=names))
-        super().__init__(formula, inputs, {}, BlockEngine(inputs.cells.values, parts))
+        engine = SparseEngine if inputs.smooths else BlockEngine
+        super().__init__(formula, inputs, {}, engine(inputs.cells.values, parts))
 
     def _prediction(self, data: Any) -> Prediction:
         frame, inputs, new = self._rows(data), self._inputs, self._engine.parts
         new = new if data is None else inputs.new_parts(new, frame)
-        law = partial(predictive, self._engine, new, inputs.readings(frame))
+        engine, readings = self._engine, inputs.readings(frame)
+        if isinstance(engine, SparseEngine):
+            return Prediction(
+                frame.index, inputs.responses, partial(engine.predictive, new, readings)
+            )
+        law = partial(predictive, engine, new, readings)
         return Prediction(frame.index, inputs.responses, law)

@@ -39,6 +39,10 @@ _PLOTS = {
         "If the model suits the data, the Q-Q points lie in the grey band, the residuals show no "
         "pattern, and the data lie in the band of simulated ones. Open marks are censored values.",
     ),
+    "smooths": (
+        "Smooths",
+        "Each smooth with its pointwise 95% band, over the data less the other fixed terms.",
+    ),
     "trajectories": ("Subjects", "Some subjects' data, with their predictions and 95% bands."),
     "series": ("Series", "The series, with its censored and missing values imputed."),
     "map": ("Maps", "Kriged predictions of a new measurement."),
@@ -92,6 +96,7 @@ def fit_page(fit: FitResults, idata: Any = None, notes: Sequence[str] = ()) -> s
     sections = [_Section("Data", _DATA, table_html(data)), *_reading(fit.model)]
     sections.append(_Section("Estimates", _ESTIMATES, table_html(summary.table)))
     own = [kind for kind in fit._plots if kind in _PLOTS and (kind != "map" or can_map(fit))]
+    own += ["smooths"] * ("Smooths" in summary.facts)
     sections += [_plot(fit, kind) for kind in ("overview", *own)]
     warnings = [*notes, *summary.notes]
     if idata is not None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,11 +12,14 @@ import pandas as pd
 
 from censura.engines.measured_scale import log_jacobians, measured_bounds
 from censura.engines.protocol import Engine
-from censura.errors import InputError
+from censura.errors import AccuracyWarning, InputError
 from censura.results.estimation import Estimation
 
 if TYPE_CHECKING:
     from censura.results.fit import FitResults
+
+NEGLIGIBLE = 1e-3
+"""An error of a deviance below which the optimiser's own tolerance matters as much."""
 
 
 def _sampling(engine: Engine) -> tuple[list[float], list[int]]:
@@ -96,8 +101,24 @@ def _log_jacobians(fits: Mapping[Any, FitResults]) -> list[float] | None:
     return jacobians
 
 
+def _warn_of_close_calls(fits: Mapping[Any, FitResults], table: pd.DataFrame) -> None:
+    """Name the pairs whose order the errors of their log-likelihoods could reverse."""
+    close = [
+        f"{first!r} and {second!r} by {name.upper()}"
+        for (first, one), (second, other) in itertools.combinations(fits.items(), 2)
+        for name in ("aic", "bic")
+        if (slack := 2 * (one.loglik_error + other.loglik_error)) > NEGLIGIBLE
+        and abs(table.at[first, name] - table.at[second, name]) < slack
+    ]
+    if close:
+        text = f"The errors of the log-likelihoods could change the order of {'; '.join(close)}."
+        warnings.warn(f"{text} Treat these fits as tied.", AccuracyWarning, stacklevel=3)
+
+
 def compare(fits: Mapping[str, FitResults] | Sequence[FitResults]) -> pd.DataFrame:
     """Rank fits of the same data by AIC, the best first.
+
+    It warns if the fits' `loglik_error` could change an order.
 
     Parameters
     ----------
@@ -126,6 +147,7 @@ def compare(fits: Mapping[str, FitResults] | Sequence[FitResults]) -> pd.DataFra
         table += np.outer(jacobians, [1, 0, -2, -2])
         table = table.astype({"n_params": int}).assign(log_jacobian=jacobians)
         table.attrs["note"] = "The transforms differ, so all is on the scale of the measurements."
+    _warn_of_close_calls(labelled, table)
     return table.assign(
         delta_aic=table["aic"] - table["aic"].min(),
         delta_bic=table["bic"] - table["bic"].min(),

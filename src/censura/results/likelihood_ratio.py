@@ -1,5 +1,6 @@
 """The likelihood-ratio test of nested fits, allowing for a null on the boundary."""
 
+import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,17 +9,18 @@ import numpy as np
 from scipy import special
 
 from censura.engines.protocol import Engine
-from censura.errors import InputError
+from censura.errors import AccuracyWarning, InputError
 from censura.likelihood.driver import Settings
 from censura.likelihood.runner import Failure, Runner
 from censura.parts.correlations import Decay
 from censura.parts.model import Parts
 from censura.parts.parameters import Values
-from censura.results.comparison import require_same_data
+from censura.results.comparison import NEGLIGIBLE, require_same_data
 from censura.results.fit import FitResults
 from censura.results.resampling import refit, seeds, simulated
 from censura.results.tables import Seed, generator
 
+_LEVELS = (0.1, 0.05, 0.01, 0.001)
 _CONTAINED = {"ar": {"ar", "car1"}, "car1": {"ar"}, "dec": {"ar", "car1", "cs"}}
 
 
@@ -73,7 +75,12 @@ def _not_nested(small: FitResults, large: FitResults) -> str | None:
 def _edges(small: FitResults, large: FitResults) -> int:
     """How many of the added parameters the null puts on an edge of their range."""
     inner, outer = small._space.members, large._space.members
-    count = len(large.estimates.get("D", ())) - len(small.estimates.get("D", ()))
+    count = sum(
+        sign * len(estimate)
+        for sign, fit in ((1, large), (-1, small))
+        for name, estimate in fit.estimates.items()
+        if name.partition("_")[0] in ("D", "smooth")
+    )
     count += "nu" in outer and "nu" not in inner
     count += isinstance(outer.get("phi"), Decay) and "phi" not in inner
     if "tau2" in outer:
@@ -81,6 +88,12 @@ def _edges(small: FitResults, large: FitResults) -> int:
             outer["tau2"].size > 0 and small.model._options["nugget"] == 0
         )
     return count
+
+
+def _tail(statistic: float, df: int, on_edge: bool) -> float:
+    tail = float(special.chdtrc(df, statistic))
+    lower_tail = float(special.chdtrc(df - 1, statistic) if df > 1 else statistic == 0)
+    return (tail + lower_tail) / 2 if on_edge else tail
 
 
 def _replicate(
@@ -106,9 +119,10 @@ def lr_test(
     """Test a fit against a larger one that contains it.
 
     The reference is chi-squared, unless the null puts a parameter on an edge of its range: an
-    infinite `nu`, or no random effect, nugget or continuous-time correlation. It is then an equal
-    mixture of chi-squared laws with df - 1 and df degrees of freedom, which is right for one such
-    parameter and conservative for several.
+    infinite `nu`, or no random effect, curvature, nugget or continuous-time correlation. It is then
+    an equal mixture of chi-squared laws with df - 1 and df degrees of freedom, which is right for
+    one such parameter and conservative for several. It warns if the fits' `loglik_error` could
+    move the p-value across 0.1, 0.05, 0.01 or 0.001.
 
     Parameters
     ----------
@@ -142,14 +156,19 @@ def lr_test(
         results = Runner(n_jobs, client).map(job, seeds(generator(seed), bootstrap))
         drawn = np.array([result for result in results if not isinstance(result, Failure)])
         words = f"bootstrap of {len(drawn)} replicates; {bootstrap - len(drawn)} failed"
-        return RatioTest(
-            statistic, df, float(1 + (drawn >= statistic).sum()) / (1 + len(drawn)), words
-        )
-    tail, edges = float(special.chdtrc(df, statistic)), _edges(restricted, full)
-    if not edges:
-        return RatioTest(statistic, df, tail, f"chi-squared({df})")
-    lower_tail = float(special.chdtrc(df - 1, statistic) if df > 1 else statistic == 0)
-    words = f"equal mixture of chi-squared({df - 1}) and chi-squared({df})" + ", conservative" * (
-        edges > 1
-    )
-    return RatioTest(statistic, df, (tail + lower_tail) / 2, words)
+
+        def p_value(x: float) -> float:
+            return float(1 + (drawn >= x).sum()) / (1 + len(drawn))
+
+    else:
+        edges = _edges(restricted, full)
+        p_value, words = partial(_tail, df=df, on_edge=edges > 0), f"chi-squared({df})"  # type: ignore[assignment]
+        if edges > 0:
+            words = f"equal mixture of chi-squared({df - 1}) and {words}"
+            words += ", conservative" * (edges > 1)
+    slack = 2 * (restricted.loglik_error + full.loglik_error)
+    least, most = p_value(statistic + slack), p_value(max(statistic - slack, 0.0))
+    if slack > NEGLIGIBLE and any(least < level <= most for level in _LEVELS):
+        text = f"Within the errors of the log-likelihoods, p is from {least:.2g} to {most:.2g}"
+        warnings.warn(f"{text}, which could change the verdict.", AccuracyWarning, stacklevel=2)
+    return RatioTest(statistic, df, p_value(statistic), words)

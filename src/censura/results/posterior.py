@@ -12,6 +12,7 @@ import pandas as pd
 from censura.data.recensoring import Instrument
 from censura.engines.measured_scale import log_jacobians
 from censura.engines.predictive import Sampled
+from censura.engines.protocol import Engine
 from censura.errors import DataWarning
 from censura.kernels.arrays import Floats, Integers
 from censura.kernels.threads import serial_blas
@@ -60,9 +61,9 @@ class PosteriorTools(BoundModel):
         bounds = {"lower": (list(dims), cells.lower), "upper": (list(dims), cells.upper)}
         return xr.Dataset({"y": (list(dims), cells.filled())}, dims | bounds)
 
-    def _replicates(self, draws: Draws, rng: np.random.Generator) -> xr.Dataset:
+    def _replicates(self, engine: Engine, draws: Draws, rng: np.random.Generator) -> xr.Dataset:
         with serial_blas():
-            cells = np.array([self._engine.simulate(values, rng) for values in draws.values()])
+            cells = np.array([engine.simulate(values, rng) for values in draws.values()])
         recorded = Instrument.of(self._engine.response).record(cells).filled()
         dims = self._cell_dims()
         replicates = draws.labelled(recorded, dims).to_dataset(name="y")
@@ -108,7 +109,8 @@ class PosteriorTools(BoundModel):
         from censura.bayes.compatibility import with_group
 
         rng = generator(seed)
-        idata = with_group(idata, "posterior_predictive", self._replicates(self._draws(idata), rng))
+        replicates = self._replicates(self._engine, self._draws(idata), rng)
+        idata = with_group(idata, "posterior_predictive", replicates)
         labels = np.asarray(stored_labels(self._loo_index()))[self._term_of_row()]
         return add_scored(with_group(idata, "observed_data", self._observed()), labels, rng)
 

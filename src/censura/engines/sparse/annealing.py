@@ -10,15 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from censura.engines.sparse.approximation import Approximation
+from censura.engines.sparse.approximation import Approximation, SiteRatio
+from censura.engines.sparse.leaves import Leaves
 from censura.kernels.arrays import Floats
-from censura.parts.tape import plain
 
-_WORK = 2e7
+WORK = 2e7
 """The evaluations of a site that one correction may spend: a few seconds."""
 _MEMORY = 2e6
 _CHAINS, _MOST_STEPS = 64, 600
 _ACCEPTANCE = 0.85
+_MISSED_TAIL = 0.05
 
 
 class Correction(NamedTuple):
@@ -32,23 +33,16 @@ class _Chains:
     """Points z, with ``u = mean + factor.draws(z)``, so that EP's law is the standard normal."""
 
     def __init__(self, found: Approximation, count: int, rng: np.random.Generator) -> None:
-        self.found, self.rng, inexact = found, rng, found.sites.inexact
-        self.loadings = found.prior.matrix[inexact]
-        self.weights, self.mean = found.weights[inexact], found.mean[inexact]
-        self.slope, self.precision = found.slope[inexact], found.precision[inexact]
-        self.level = self.weights @ plain(found.site_levels)
+        self.found, self.rng, self.ratio = found, rng, SiteRatio(found)
         self.points, self.momenta = rng.standard_normal((2, len(found.latent), count))
         self.excess, self.force = self._evaluate(self.points)
         self.angle = 0.5
 
     def _evaluate(self, points: Floats) -> tuple[Floats, Floats]:
         """The logarithm of the true sites over the Gaussian ones, and its gradient."""
-        shift = np.ascontiguousarray((self.loadings @ self.found.factor.draws(points)).T)
-        value, slope, _ = self.found.sites.tilted(self.mean + shift, np.zeros(len(self.mean)))
-        bend = self.precision * shift
-        excess = (value - shift * (self.slope - 0.5 * bend)) @ self.weights - self.level
-        pulls = (slope - self.slope + bend) * self.weights
-        return excess, self.found.factor.whiten(self.loadings.T @ pulls.T)
+        loadings, factor = self.ratio.loadings, self.found.factor
+        logs, slopes = self.ratio((loadings @ factor.draws(points)).T)
+        return logs.sum(axis=1), factor.whiten(loadings.T @ slopes.T)
 
     def step(self, share: float) -> float:
         """One move that keeps the law with this share of the true sites; returns its reach.
@@ -106,11 +100,14 @@ def _batches(found: Approximation, count: int) -> list[int]:
     return [len(part) for part in np.array_split(np.arange(count), -(-count // most))]
 
 
-def correct(found: Approximation, tolerance: float, work: float = _WORK) -> Correction:
+def correct(found: Approximation, tolerance: float, work: float = WORK) -> Correction:
     """Anneal until the standard error is within `tolerance`, or the work is spent."""
     if not len(found.sites.inexact):
         return Correction(0.0, 0.0)
-    rng, allowed = np.random.default_rng(0), work / _cost(found)
+    rng, allowed = (
+        np.random.default_rng(0),
+        work / max(_cost(found), WORK / (_CHAINS * _MOST_STEPS)),
+    )
 
     def run(count: int, steps: int) -> Floats:
         chains = (_Chains(found, size, rng) for size in _batches(found, count))
@@ -121,15 +118,21 @@ def correct(found: Approximation, tolerance: float, work: float = _WORK) -> Corr
     # Unannealed weights have heavy tails, so they are trusted only if they are nearly equal.
     if np.var(logs) < 0.05 and best.standard_error < tolerance:
         return best
+    tried = []
+    if leaves := Leaves.of(found):
+        logs, rule_error = leaves.log_weights(tolerance, allowed, rng)
+        value, error = _summarised(logs)
+        # These draws are not annealed, and miss part of a wholly censored outer group's tail.
+        tail = _MISSED_TAIL * float(np.var(logs))
+        tried.append(Correction(value, math.hypot(error + tail, rule_error)))
     count = _CHAINS if allowed > 32 * _CHAINS else _CHAINS // 2
     most = int(np.clip(allowed / count, 12, _MOST_STEPS))
     steps = 32 if most > 128 else most
-    best = _summarised(run(count, steps))
-    if steps == most or best.standard_error < tolerance:
-        return best
-    return _summarised(
-        run(count, int(min(2 * steps * (best.standard_error / tolerance) ** 2, most)))
-    )
+    while steps and not any(each.standard_error < tolerance for each in tried):
+        tried.append(last := _summarised(run(count, steps)))
+        wanted = 2 * steps * (last.standard_error / tolerance) ** 2
+        steps = int(min(wanted, most)) * (steps <= 32 < most // 4)
+    return min(tried, key=lambda each: each.standard_error)
 
 
 def exact_draws(found: Approximation, count: int, rng: np.random.Generator) -> Floats:

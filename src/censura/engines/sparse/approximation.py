@@ -70,6 +70,21 @@ class Approximation:
     def cavity_mean(self) -> Floats:
         return self.mean - (self.weights > 0) * self.cavity_variance * self.slope
 
+    def held_out(self) -> Floats:
+        """Each cell's log-likelihood given the other cells."""
+        mean, inexact = self.cavity_mean, self.sites.inexact
+        total = self.cavity_variance + plain(self.sites.variances)
+        terms = -0.5 * (np.log(2 * np.pi * total) + (self.anchors - mean) ** 2 / total)
+        terms[inexact] = self.sites.tilted(mean[inexact], self.cavity_variance[inexact])[0]
+        return terms
+
+    def response_to(self, moves: Floats) -> tuple[Floats, Floats]:
+        """How `latent` follows these moves of the offset, (cells, k); and their information."""
+        weighted = (self.weights * self.precision)[:, None] * moves
+        pulls = self.prior.matrix.T @ weighted
+        slopes = -self.factor.solve(pulls)
+        return slopes, moves.T @ weighted + pulls.T @ slopes
+
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
         """Of u, (variables, count)."""
         normals = rng.standard_normal((len(self.latent), count))
@@ -108,6 +123,24 @@ class Approximation:
         inputs += _shared_out(self.prior.taped_entries, by_entry)
         inputs += _shared_out(self.prior.taped_loadings, by_loading)
         return tape.record(np.float64(value), *((x, lambda g, d=d: g * d) for x, d in inputs))
+
+
+class SiteRatio:
+    """The true likelihood of each inexact cell over its Gaussian site, weighted."""
+
+    def __init__(self, found: Approximation) -> None:
+        self.sites, inexact = found.sites, found.sites.inexact
+        self.loadings, self.levels = found.prior.matrix[inexact], plain(found.site_levels)
+        self.weights, self.mean = found.weights[inexact], found.mean[inexact]
+        self.slope, self.precision = found.slope[inexact], found.precision[inexact]
+
+    def __call__(self, shift: Floats) -> tuple[Floats, Floats]:
+        """Its logarithm and that one's slope, so far from the means: (copies, cells)."""
+        shift = np.ascontiguousarray(shift)
+        value, slope, _ = self.sites.tilted(self.mean + shift, np.zeros(len(self.mean)))
+        bend = self.precision * shift
+        logs = value - self.levels - shift * (self.slope - 0.5 * bend)
+        return logs * self.weights, (slope - self.slope + bend) * self.weights
 
 
 def _shared_out(parts: list[Tensor], gradient: Floats) -> list[tuple[Tensor, Floats]]:

@@ -88,3 +88,10 @@ class NormalSites:
         value, slope, curvature = self.tilted(mean, variance)
         own = self.variances[self.inexact]
         return tape.record(value, (own, lambda g: 0.5 * g * (slope * slope - curvature)))
+
+    def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        """Of every cell that was not observed, given the normal law of its location."""
+        cells, total = self.inexact, variance + tape.plain(self.variances)
+        slope, curvature = np.zeros((2, len(mean)))
+        _, slope[cells], curvature[cells] = self.tilted(mean[cells], variance[cells])
+        return mean + total * slope, np.maximum(total * (1 - total * curvature), 0)

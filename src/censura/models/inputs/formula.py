@@ -16,6 +16,7 @@ from censura.data.design import (
     build_design,
     exact_columns,
     incomplete_rows,
+    split_predictors,
     warn_separated_levels,
 )
 from censura.data.formula import (
@@ -29,6 +30,7 @@ from censura.data.qualifiers.checks import warn_of_misreading
 from censura.errors import DataWarning, InputError
 from censura.kernels.arrays import Floats
 from censura.models.inputs.row_options import KnownErrors, ScalePredictors, read_weights
+from censura.models.inputs.smooths import SmoothDesign
 from censura.parts.errors import Errors
 from censura.parts.families import Family
 from censura.parts.means import LinearMean
@@ -72,8 +74,13 @@ class Inputs:
         *,
         single: str | None = None,
         needs: Iterable[str | None] = (),
+        smooths: bool = False,
+        groups: bool = False,
     ) -> None:
-        """`single` names a model that takes one response. It `needs` these columns in every row."""
+        """`single` names a model that takes one response. It `needs` these columns in every row.
+
+        The formula may hold `smooths`, and with `groups` bar terms, kept in `random_terms`.
+        """
         self.options, self.family = options, Family(options.family, options.nu, options.nu_min)
         (left, right), self.source = split_formula(formula), require_frame(data).copy(deep=False)
         noisy = KnownErrors.names_in(options.errors)
@@ -89,7 +96,19 @@ class Inputs:
             )
         warn_of_misreading(frame, [responses], [right])
         check_information(responses)
-        self.design = design = build_design(right, frame, noisy)
+        fixed, self.random_terms, curves = split_predictors(right)
+        allowed = (smooths or not curves) and (groups or not self.random_terms)
+        if curves and self.random_terms and smooths and not groups:
+            raise InputError("Random effects such as (1 | g) belong in the formula of Mixed.")
+        self.design = design = build_design(fixed if allowed else right, frame, noisy)
+        self._weights = None if options.weights is None else read_weights(frame, options.weights)
+        self.smooths = None
+        if curves:
+            self.smooths = SmoothDesign(
+                curves, frame, design.matrix, responses.names, self._weights
+            )
+        self.terms = design.names + (self.smooths.names if self.smooths else ())
+        self._matrix, self._curves = self._with_smooths(design.matrix, None)
         _refuse_unseen_terms(responses, design)
         warn_separated_levels(responses, design, frame)
         self.cells = (
@@ -97,16 +116,26 @@ class Inputs:
         )
         self._known = KnownErrors(options.errors, self.cells)
         self._scale = None if options.scale is None else ScalePredictors(options.scale, frame)
-        self.predictor_columns = list(dict.fromkeys([*design.columns, *of_scale]))
+        of_smooths = self.smooths.columns if self.smooths else []
+        self.predictor_columns = list(dict.fromkeys([*design.columns, *of_smooths, *of_scale]))
         used = [*self.cells.columns, *design.columns, *exact, *self._known.columns, options.weights]
         self.columns = list(dict.fromkeys(filter(None, used)))
+
+    def _with_smooths(
+        self, matrix: Floats, frame: pd.DataFrame | None
+    ) -> tuple[Floats, tuple[Variation, ...]]:
+        """The design with the smooths' straight parts, and their part, at new or own rows."""
+        if self.smooths is None:
+            return matrix, ()
+        rows = self.smooths.own_rows if frame is None else self.smooths.read(frame)
+        return np.hstack([matrix, self.smooths.straight(rows)]), (self.smooths.part(rows),)
 
     def mean(self, matrix: bool = False) -> LinearMean:
         """With `matrix`, or several responses, `beta` has a column for each response."""
         design, names = self.design, self.responses.names
         columns = names if matrix or len(names) > 1 else None
         return LinearMean(
-            design=design.matrix, terms=design.names, responses=columns, offset=design.offset
+            design=self._matrix, terms=self.terms, responses=columns, offset=design.offset
         )
 
     def parts(
@@ -119,16 +148,13 @@ class Inputs:
         frame, scale_model = self.frame, self._scale.part(centred) if self._scale else None
         known = self._known.variances(frame, self.cells.values)
         errors = replace(errors, scale_model=scale_model, known=known if known.any() else None)
-        weights = (
-            None if self.options.weights is None else read_weights(frame, self.options.weights)
-        )
         return Parts(
             self.family,
             mean,
             errors,
-            tuple(effects),
+            (*effects, *self._curves),
             self._predictors(),
-            weights,
+            self._weights,
             self.cells.truncation,
         )
 
@@ -142,7 +168,7 @@ class Inputs:
     ) -> Parts:
         """The parts of other rows. The model gives its `effects`, and its errors' own fields."""
         design, errors, predictors = self.design, fitted.errors, fitted.predictors
-        matrix = design.transform(frame)
+        matrix, curves = self._with_smooths(design.transform(frame), frame)
         if mean is None:
             mean = replace(fitted.mean, design=matrix, offset=design.new_offset(frame))  # type: ignore[call-arg]
         if self._scale and errors.scale_model:
@@ -155,7 +181,7 @@ class Inputs:
             )
         truncation = _widened(read_truncation(self.responses, frame), fitted.n_columns)
         errors = replace(errors, **of_errors)
-        return Parts(self.family, mean, errors, tuple(effects), predictors, None, truncation)
+        return Parts(self.family, mean, errors, (*effects, *curves), predictors, None, truncation)
 
     def readings(self, frame: pd.DataFrame) -> Censored | None:
         """What these rows say of the uncertain predictors, if the model has any."""
@@ -172,8 +198,8 @@ class Inputs:
         if not design.uncertain:
             return None
         uncertain = list(design.uncertain.columns)
-        terms = tuple(name for k, name in enumerate(design.names) if k not in uncertain)
-        exact, ones = np.delete(design.matrix, uncertain, axis=1), np.ones(len(design.matrix))
+        terms = tuple(name for k, name in enumerate(self.terms) if k not in uncertain)
+        exact, ones = np.delete(self._matrix, uncertain, axis=1), np.ones(len(design.matrix))
         # A line through the origin says nothing of the predictor's own mean.
         if (
             "Intercept" not in terms
@@ -182,10 +208,10 @@ class Inputs:
             terms += ("Intercept",)
         return UncertainPredictors(
             names=design.uncertain.responses.names,
-            places=np.eye(len(design.names))[uncertain],
+            places=np.eye(len(self.terms))[uncertain],
             terms=terms,
             n_responses=len(self.responses.names),
-            **self._predictor_arrays(design.matrix, len(terms)),
+            **self._predictor_arrays(self._matrix, len(terms)),
         )
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.axes import Axes
 
 from censura.errors import InputError
-from censura.report.plots import estimates, residuals, spatial, temporal
+from censura.report.plots import estimates, residuals, smooths, spatial, temporal
 from censura.report.plots.style import panels
 
 if TYPE_CHECKING:
@@ -46,6 +46,7 @@ _SHARED: dict[str, Callable[..., Axes]] = {
     "convergence": estimates.convergence,
     "profile": estimates.profile,
     "posterior": estimates.posterior,
+    "smooths": smooths.smooths,
 }
 _OWN: dict[str, Callable[..., Axes]] = {
     "trajectories": temporal.trajectories,

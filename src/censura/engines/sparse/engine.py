@@ -1,0 +1,328 @@
+"""The sparse engine: normal effects of any pattern, and rows that are independent given them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+from scipy.special import softmax
+
+from censura.data.censored import Censored
+from censura.engines.blocks.engine import BlockEngine
+from censura.engines.marginals import Marginals
+from censura.engines.predictive import Predictive
+from censura.engines.protocol import SAMPLING_TOLERANCE, Engine
+from censura.engines.sparse import curves, graph, prediction, refusals
+from censura.engines.sparse.annealing import WORK, correct, exact_draws
+from censura.engines.sparse.approximation import Approximation
+from censura.engines.sparse.components import Component, SharedErrors, covariance_root, of_effects
+from censura.engines.sparse.likelihood import CORRECTION_TOLERANCE, SparseTerms, refuse_em
+from censura.engines.sparse.propagation import FINE, ROUGH, Propagation
+from censura.engines.sparse.row_sites import NODES, SHARES, Rows, RowSites
+from censura.engines.sparse.sites import Cells, NormalSites, Sites
+from censura.engines.sparse.student_sites import StudentSites
+from censura.engines.sparse.system import LatentSystem
+from censura.engines.terms import Likelihood
+from censura.kernels.arrays import Floats, Integers
+from censura.parts import tape
+from censura.parts.effects import GroupEffects
+from censura.parts.model import Parts
+from censura.parts.parameters import Values
+from censura.parts.part import Formula
+from censura.parts.smooths import Smooths
+from censura.parts.tape import Tensor
+
+_CELLS_AT_ONCE = 500_000
+_MOST_SAMPLED_LOADINGS = 300_000
+
+
+@dataclass(eq=False)
+class SparseEngine(Engine):
+    """Weights and truncation act on each row, given the effects. A smooth counts as mean."""
+
+    name = "sparse"
+    can_augment = corrects_estimates = leaves_out_rows = True
+    recorded = block_weights = None
+
+    @classmethod
+    def refusal(cls, parts: Parts) -> str | None:
+        return refusals.refusal(parts)
+
+    def description(self) -> str:
+        if not self.integrates:
+            return "sparse Cholesky, exact"
+        return (
+            "sparse Cholesky with expectation propagation (EP), an approximation; the "
+            "log-likelihood is corrected by importance sampling, to within its ±"
+        )
+
+    # The model as a latent Gaussian one.
+
+    @cached_property
+    def alone(self) -> BlockEngine:
+        """Its twin without effects, whose rows are independent."""
+        errors = replace(self.parts.errors, subject=None, time=None)
+        return BlockEngine(self.response, replace(self.parts, effects=(), errors=errors))
+
+    @cached_property
+    def _observations(self) -> Cells:
+        return Cells(self.response)
+
+    @cached_property
+    def _shared_errors(self) -> SharedErrors | None:
+        return SharedErrors(self.alone.parts) if self.parts.n_columns > 1 else None
+
+    @cached_property
+    def _variances(self) -> Formula:
+        if self._shared_errors:
+            return self._shared_errors.variances
+        return self.parts.errors.variances(len(self.response), tape)
+
+    @cached_property
+    def _rows(self) -> Rows | None:
+        """Those that need the general sites, if the quick ones will not do."""
+        family, weights = self.family.name, self.parts.weights
+        light = np.zeros(1, bool) if weights is None else (weights > 0) & (weights < 1)
+        if family == "normal":
+            light = light & self.response.is_censored[:, 0]
+        quick = family in ("normal", "student_t") and self.parts.truncation is None
+        return None if quick and not light.any() else Rows(self.alone, self._observations.anchors)
+
+    def components(self) -> Sequence[Component]:
+        """One for each of the effects, and then any that the errors of a row share."""
+        shared = [self._shared_errors.component] if self._shared_errors else []
+        return of_effects(self.parts, self.parts.n_columns) + shared
+
+    def sites(self, values: Values) -> Sites:
+        if self._rows:
+            return RowSites(self._rows, values, self._variances(values))
+        if self.family.heavy:
+            return StudentSites(self._observations, self._variances(values), values["nu"])
+        return NormalSites(self._observations, self._variances(values))
+
+    @cached_property
+    def propagation(self) -> Propagation:
+        counts = self._rows.counts if self._rows else self.parts.weights
+        return Propagation(LatentSystem(self.components()), counts)
+
+    def approximate(self, values: Values) -> Approximation:
+        """The law of the latent variables given the data."""
+        self.propagation.tolerance = FINE
+        return self.propagation.approximate(values, self.location(values), self.sites(values))
+
+    def variables(self, term: int) -> slice:
+        """The latent variables of one of the effects."""
+        return slice(*self.propagation.system.starts[term : term + 2])
+
+    @cached_property
+    def smooth_term(self) -> int | None:
+        return next((k for k, x in enumerate(self.parts.effects) if isinstance(x, Smooths)), None)
+
+    def _effects(self, found: Approximation, latent: Floats, smooth_only: bool = False) -> Floats:
+        """What the effects add to the cells, for latent variables (variables, ...)."""
+        terms = [self.smooth_term] if smooth_only else range(len(self.parts.effects))
+        kept = np.zeros_like(latent)
+        for own in (self.variables(term) for term in terms if term is not None):
+            kept[own] = latent[own]
+        return (found.prior.matrix @ kept).T.reshape(*latent.shape[1:], *self.response.shape)
+
+    def _given(self, effects: Floats) -> BlockEngine:
+        """The independent rows that are left once these (copies, rows, columns) are taken off."""
+        rows = np.tile(np.arange(len(self.response)), len(effects))
+        shift, parts = effects.reshape(len(rows), -1), self.alone.parts.take(rows)
+
+        def moved(cells: Censored) -> Censored:
+            return Censored(cells.lower - shift, cells.upper - shift)
+
+        bounds = None if parts.truncation is None else moved(parts.truncation)
+        return BlockEngine(moved(self.response[rows]), replace(parts, truncation=bounds))
+
+    def given_curve(self, values: Values) -> BlockEngine:
+        """The independent rows that are left once the fitted smooths are taken off."""
+        return self._given((self.fitted(values) - self.alone.fitted(values))[None])
+
+    def _drawn_effects(
+        self, values: Values, count: int, rng: np.random.Generator
+    ) -> Iterator[Floats]:
+        """Exact draws given the data, in batches."""
+        found, most = self.approximate(values), 1 + _CELLS_AT_ONCE // self.response.lower.size
+        for batch in np.array_split(np.arange(count), -(-count // most)):
+            yield self._effects(found, exact_draws(found, len(batch), rng))
+
+    # The likelihood.
+
+    @property
+    def integrates(self) -> bool:
+        plain = self.family.name == "normal" and self.parts.truncation is None
+        return not plain or bool(self.response.is_censored.any())
+
+    def plan(self, values: Values, tolerance: float | None = None) -> SparseTerms:
+        rough = tolerance is None or tolerance >= SAMPLING_TOLERANCE
+        return SparseTerms(self.location, self.sites, self.propagation, ROUGH if rough else FINE)
+
+    @cached_property
+    def block_of_row(self) -> Integers:
+        return np.zeros(len(self.response), dtype=np.int64)
+
+    def starts(self, found: list[Values]) -> list[Values]:
+        """Skew starts look at residuals, and here those need every parameter."""
+        symmetric = {"Delta": np.zeros(1)} if self.family.skew else {}
+        return super().starts([symmetric | values for values in found])
+
+    def expected_loglik(self, statistics: Any, values: Values) -> NoReturn:
+        refuse_em()
+
+    def sampled_statistics(self, values: Values, count: int, rng: np.random.Generator) -> NoReturn:
+        refuse_em()
+
+    def complete_likelihood(self, values: Values, count: int, rng: np.random.Generator) -> NoReturn:
+        refuse_em()
+
+    # What was not seen.
+
+    def fitted(self, values: Values) -> Floats:
+        if self.smooth_term is None:
+            return super().fitted(values)
+        found = self.approximate(values)
+        return super().fitted(values) + self._effects(found, found.latent, smooth_only=True)
+
+    def _at_nodes(self, values: Values) -> tuple[Floats, BlockEngine, Floats]:
+        """A rule over each row's effects given the data: its nodes, the rows there, its shares."""
+        found = self.approximate(values)
+        effects = found.cavity_mean - found.offset + NODES[:, None] * found.cavity_variance**0.5
+        rows = self._given(effects[:, :, None])
+        logs = replace(rows.likelihood(values), weights=None).pointwise(values)
+        return effects, rows, softmax(logs.reshape(effects.shape) + np.log(SHARES)[:, None], axis=0)
+
+    def conditional_moments(self, values: Values) -> tuple[Floats, Floats]:
+        shape, found = self.response.shape, self.approximate(values)
+        if isinstance(found.sites, NormalSites):
+            mean, variance = found.sites.moments(found.cavity_mean, found.cavity_variance)
+        else:
+            effects, rows, shares = self._at_nodes(values)
+            centre, sd = (x.reshape(effects.shape) for x in rows.conditional_moments(values))
+            mean = (shares * (centre + effects)).sum(axis=0)
+            variance = (shares * ((centre + effects - mean) ** 2 + sd**2)).sum(axis=0)
+        known, sd = self.response.is_observed, np.sqrt(variance).reshape(shape)
+        return np.where(known, self.response.lower, mean.reshape(shape)), np.where(known, 0.0, sd)
+
+    def conditional_draws(self, values: Values, count: int, rng: np.random.Generator) -> Floats:
+        drawn = [
+            effects + self._given(effects).conditional_draws(values, 1, rng).reshape(effects.shape)
+            for effects in self._drawn_effects(values, count, rng)
+        ]
+        return np.clip(np.concatenate(drawn), self.cells.lower, self.cells.upper)
+
+    def mixing_means(self, values: Values) -> Floats:
+        """One for each row, unless there are groups."""
+        if not self.family.heavy:
+            return np.ones(1 if self._has_groups else len(self.response))
+        _, rows, shares = self._at_nodes(values)
+        return (shares * rows.mixing_means(values).reshape(shares.shape)).sum(axis=0)
+
+    @property
+    def _has_groups(self) -> bool:
+        return len(self.parts.effects) > (self.smooth_term is not None)
+
+    def _new_effects(self, values: Values, rng: np.random.Generator) -> Floats:
+        """New groups, and a curve that the data support."""
+        system = self.propagation.system
+        latent = rng.standard_normal(system.size)
+        if self.smooth_term is not None:
+            own = self.variables(self.smooth_term)
+            latent[own] = self.approximate(values).draws(1, rng)[own, 0]
+        latent[system.starts[len(self.parts.effects)] :] = 0.0
+        return system.at(values).project(latent).reshape(self.response.shape)
+
+    def draw(self, values: Values, rng: np.random.Generator) -> Floats:
+        return self._new_effects(values, rng) + self.alone.draw(values, rng)
+
+    def simulate(self, values: Values, rng: np.random.Generator) -> Floats:
+        effects = self._new_effects(values, rng)
+        return effects + self._given(effects[None]).simulate(values, rng)
+
+    def normal_scores(self, values: Values, whitened: bool, rng: np.random.Generator) -> Floats:
+        """Whitened ones are the errors under a draw of the effects, and so independent."""
+        if whitened or (self._has_groups and self.parts.truncation is not None):
+            effects = next(self._drawn_effects(values, 1, rng))
+            return self._given(effects).residuals(values, whitened, rng)
+        if not self._has_groups:
+            return self.given_curve(values).residuals(values, whitened, rng)
+        rest = self.conditional_draws(values, 1, rng)[0] - self.fitted(values)
+        return rest / prediction.marginal_sds(self.parts, values)
+
+    # Effects and predictions.
+
+    def effect_laws(self, values: Values, term: int) -> Predictive:
+        """Of one term's effects given the data, level by level: normal, with EP's moments."""
+        found, root = self.approximate(values), self._root(values, term)
+        own = np.arange(len(found.latent))[self.variables(term)].reshape(-1, len(root))
+        covariances = found.factor.inverse_at(*np.broadcast_arrays(own[:, :, None], own[:, None]))
+        variances = np.einsum("ij,gjk,ik->gi", root, covariances, root)
+        return Marginals((found.latent[own] @ root.T).ravel(), variances.ravel(), None, np.inf)
+
+    def draw_effects(self, values: Values, rng: np.random.Generator) -> list[Floats]:
+        """One joint draw given the data: (levels, effects) for each term of groups."""
+        latent = exact_draws(self.approximate(values), 1, rng)[:, 0]
+        terms = [k for k, part in enumerate(self.parts.effects) if isinstance(part, GroupEffects)]
+        roots = {term: self._root(values, term) for term in terms}
+        return [latent[self.variables(k)].reshape(-1, len(r)) @ r.T for k, r in roots.items()]
+
+    def _root(self, values: Values, term: int) -> Floats:
+        part = self.parts.effects[term]
+        assert isinstance(part, GroupEffects)
+        return np.asarray(covariance_root(values[part.key]))
+
+    def predictive(
+        self, new: Parts, readings: Censored | None, values: Values, points: int
+    ) -> Predictive:
+        """The law of each response of the `new` rows, given the data and their `readings`."""
+        return prediction.predictive(
+            self.alone, self.approximate(values), new, readings, values, points
+        )
+
+    def curve_at(self, values: Values, new: Parts) -> Floats:
+        """What the fitted smooths add to each response of the `new` rows, flat."""
+        return curves.design_of(new) @ curves.Curves(self, values).weights_at(values)
+
+    def mean_form(self, values: Values, new: Parts) -> curves.MeanForm:
+        """The mean of the `new` rows' cells, smooths included, with the makings of its error."""
+        return curves.Curves(self, values).mean_form(new)
+
+    # The posterior.
+
+    def prefers_marginal(self, likelihood: Likelihood) -> bool:
+        """Latent variables keep a posterior exact, so EP serves only where they are too many."""
+        columns = self.propagation.system.columns
+        return columns.size > _MOST_SAMPLED_LOADINGS or (self._has_groups and not self.integrates)
+
+    def approximation_error(self, values: Values, calls: int = 1) -> tuple[float, float] | None:
+        if not self.integrates:
+            return None
+        gap, error = correct(self.approximate(values), 2 * CORRECTION_TOLERANCE, WORK / calls)
+        return -gap, error
+
+    def uninformed(self) -> "SparseEngine":
+        unknown = np.full(self.response.shape, np.nan)
+        return replace(self, response=Censored(unknown, unknown))
+
+    def augmented(self, values: Values, centre: Values, xp: Any) -> Tensor:
+        return graph.augmented(self, values, centre, xp)
+
+    def leave_one_out(
+        self, centre: Values, draws: Iterable[Values], rng: np.random.Generator
+    ) -> tuple[Integers, Iterator[Floats]]:
+        """Each row's likelihood given the other rows, with the effects integrated out."""
+        counted = ~self.response.is_missing.all(axis=1)
+        weights = np.ones(len(self.response)) if self.parts.weights is None else self.parts.weights
+        rows = np.flatnonzero(counted & (weights > 0))
+
+        def terms(values: Values) -> Floats:
+            if self._shared_errors:
+                effects = next(self._drawn_effects(values, 1, rng))
+                return self._given(effects).likelihood(values).pointwise(values)
+            found = self.approximate(values)
+            return found.held_out() * found.weights
+
+        return rows, (terms(values)[rows] for values in draws)
