@@ -44,6 +44,7 @@ notebooks: $(READY)
 	$(BIN)/python notebooks/run.py $(NOTEBOOKS)
 
 docs: $(READY)
+	$(BIN)/python docs/examples.py $(PAGES)
 	$(BIN)/mkdocs build --strict
 
 packaging: $(READY)

@@ -1,4 +1,7 @@
 site_name: censura
+exclude_docs: |
+  *.py
+  __pycache__/
 theme:
   name: material
   font: false

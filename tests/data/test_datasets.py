@@ -16,6 +16,9 @@ from censura.data.datasets.conversions import convert
         "stellar_abundances",
         "uti",
         "wines",
+        "actg315",
+        "pce_groundwater",
+        "xgass",
     ],
 )
 def test_sources_convert_to_the_known_tables(name):

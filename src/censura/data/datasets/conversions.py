@@ -1,8 +1,10 @@
 """From each dataset's file as published to the table that `load` returns."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 
@@ -27,7 +29,10 @@ def _text(path: Path, **names: str) -> pd.DataFrame:
 def _r_table(path: Path) -> pd.DataFrame:
     import rdata
 
-    (frame,) = rdata.read_rda(path, default_encoding="utf-8").values()
+    with warnings.catch_warnings():
+        # Dates come as numbers of days, which the conversions expect.
+        warnings.filterwarnings("ignore", "Missing constructor")
+        (frame,) = rdata.read_rda(path, default_encoding="utf-8").values()
     return frame
 
 
@@ -43,6 +48,38 @@ def _numbered(frame: pd.DataFrame, counter: str) -> pd.DataFrame:
 def _a5055(path: Path) -> pd.DataFrame:
     same = {name: name for name in ("arm", "day", "rna")}
     return _text(path, subject="Subject", **same, log10_rna="logrna", cd4="cd4", cd8="cd8")
+
+
+def _actg315(path: Path) -> pd.DataFrame:
+    """The source holds half the limit of 100 copies, and this the limit."""
+    frame = _renamed(_r_table(path), patient="Patid", day="Day", log10_rna="log10.RNA.", cd4="CD4")
+    frame.insert(3, "censored", (frame["log10_rna"] < 1.7).astype(int))
+    frame["log10_rna"] = frame["log10_rna"].mask(frame["censored"] == 1, 2.0)
+    return frame.astype({"patient": int, "day": int})
+
+
+def _pce_groundwater(path: Path) -> pd.DataFrame:
+    source = _r_table(path)
+    places = {"lon": "lon", "lat": "lat", "depth": "well_depth", "county": "CountyName"}
+    frame = _renamed(source, site="site_no", date="startDate", **places, state="StateName")
+    below = source["left_censored"].astype(bool)
+    return frame.assign(
+        date=pd.to_datetime(frame["date"], unit="D").dt.strftime("%Y-%m-%d"),
+        pce=source["result_va"].mask(below, source["detection_level"]),
+        censored=below.astype(int),
+    )
+
+
+def _xgass(path: Path) -> pd.DataFrame:
+    """Logarithms, less 10 for the stars' mass and 9 for the gas's, with errors on that scale."""
+    source = pd.read_csv(path, na_values=".")
+    frame = pd.DataFrame({"galaxy": source["ID"], "log_mass": source["lgMstar"] - 10})
+    for ours, theirs, unit in (("gas", "MHI", 1e9), ("sfr", "SFR", 1)):
+        below = source[f"{theirs}_censored"]
+        value = source[theirs].mask(below, source[f"{theirs}_limit"])
+        frame[f"log_{ours}"], frame[f"{ours}_censored"] = np.log10(value / unit), below.astype(int)
+        frame[f"{ours}_sd"] = (source[f"e_{theirs}"] / value / np.log(10)).fillna(0)
+    return frame
 
 
 def _cloud_ceiling(path: Path) -> pd.DataFrame:
@@ -82,11 +119,14 @@ def _wines(path: Path) -> pd.DataFrame:
 
 _CONVERSIONS: dict[str, Callable[[Path], pd.DataFrame]] = {
     "a5055": _a5055,
+    "actg315": _actg315,
     "cloud_ceiling": _cloud_ceiling,
     "missouri_dioxin": _missouri_dioxin,
+    "pce_groundwater": _pce_groundwater,
     "phosphorus": _phosphorus,
     "stellar_abundances": _stellar_abundances,
     "trace_metals": _trace_metals,
     "uti": _uti,
     "wines": _wines,
+    "xgass": _xgass,
 }
