@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from censura.models.many import fit_many, replicate
     from censura.models.measurement_error import MeasurementError
     from censura.models.mixed import Mixed
+    from censura.models.nonlinear import Nonlinear
     from censura.models.regression import Regression
     from censura.models.spatial import Spatial
     from censura.report.plots.samples import box_plot, probability_plot
@@ -44,6 +45,7 @@ _HOMES = {
     "MeasurementError": "models.measurement_error",
     "Mixed": "models.mixed",
     "Model": "models.base",
+    "Nonlinear": "models.nonlinear",
     "Regression": "models.regression",
     "Spatial": "models.spatial",
     "box_plot": "report.plots.samples",
@@ -74,6 +76,7 @@ __all__ = [
     "MeasurementError",
     "Mixed",
     "Model",
+    "Nonlinear",
     "Regression",
     "Spatial",
     "bayes",

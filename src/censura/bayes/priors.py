@@ -13,6 +13,7 @@ import pytensor.tensor as pt
 
 from censura.kernels.arrays import Floats
 from censura.parts.correlations import Bounded, Decay
+from censura.parts.curves.mean import CurveCoefficients
 from censura.parts.families import DegreesOfFreedom, Skewness
 from censura.parts.instruments import TiedVariances
 from censura.parts.means import Coefficients, FieldCoefficients, Intercepts
@@ -86,6 +87,15 @@ def _(beta: Coefficients, context: Context) -> tuple[Tensor, str]:
     if beta.shape:
         standard = pt.as_tensor(beta.basis) @ standard
     return beta.centre + standard * beta.reach, words
+
+
+@default_prior.register
+def _(beta: CurveCoefficients, context: Context) -> tuple[Tensor, str]:
+    """Sampled in units of its standard error: a wider jitter could reach another labelling."""
+    sd, unit = _SD_SCALE * beta.reach * beta.spread, beta.unit * beta.spread / np.sqrt(beta.rows)
+    start = (context.centre[beta.key] - beta.centre) / unit
+    standard = context.variable(f"{beta.name}_standard", start, pm.Normal, sigma=sd / unit)
+    return beta.centre + standard * unit, f"Normal({shown(beta.centre)}, {shown(sd)})"
 
 
 @default_prior.register

@@ -100,6 +100,11 @@ class Mean(Part, ABC):
     def n_rows(self) -> int:
         return len(getattr(self, self.by_row[0]))
 
+    @property
+    def suits_graphs(self) -> bool:
+        """If not, a posterior calls back to its formula on the tape."""
+        return True
+
     @abstractmethod
     def baseline(self, filled: Floats) -> Baseline:
         """From stand-ins for the responses, (rows, responses), with NaN for missing."""

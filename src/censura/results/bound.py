@@ -80,8 +80,9 @@ class BoundModel(ABC):
             for name, value in self._options.items()
             if name not in ("family", "nu", "nu_min") and value is not None and value is not False
         }
-        if shown.get("missing") == "raise":
-            del shown["missing"]
+        for name, default in (("missing", "raise"), ("variance", "constant")):
+            if shown.get(name) == default:
+                del shown[name]
         if self._options.get("correlation", "ar") != "ar":
             shown.pop("order", None)
         facts = {

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from censura.data.columns import column_source, require_frame
+from censura.data.columns import column_source, listing, require_frame
 from censura.data.terms.predictors import factor_levels, refuse_missing
+from censura.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +42,14 @@ class Groups:
         """The codes of new rows, with -1 for a group that was not seen."""
         frame = require_frame(new_data)
         sources = [column_source(frame, name, "grouping") for name in self.factors]
-        for source in sources:
+        for source, fitted in zip(sources, self.levels.levels, strict=True):
             refuse_missing(source)
+            unseen = source.values[fitted.get_indexer(source.values) < 0]
+            if len(alike := unseen[unseen.astype(str).isin(fitted.astype(str))]):
+                raise InputError(
+                    f"{source.title} has {listing(alike.unique())}, which matches a fitted "
+                    f"subject only as text. Convert the column to {fitted.dtype}."
+                )
         keys = pd.MultiIndex.from_arrays([source.values.to_numpy() for source in sources])
         return np.asarray(self.levels.get_indexer(keys), dtype=np.intp)
 

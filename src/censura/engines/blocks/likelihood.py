@@ -17,6 +17,7 @@ from censura.kernels.boxes.layout import Blocks, Evaluation, Plan
 from censura.kernels.boxes.planning import Elliptical
 from censura.kernels.program.packed import pack_blocks
 from censura.parts import tape
+from censura.parts.model import Parts
 from censura.parts.parameters import Values
 from censura.parts.tape import Tensor
 
@@ -25,6 +26,8 @@ Formulas = Callable[[Values], tuple[Tensor, Tensor, Tensor]]
 
 
 class BlockModel(Protocol):
+    parts: Parts
+
     def formulas(self, xp: Any = tape) -> Formulas: ...
 
     def algebra_under(self, weights: Weights) -> BlockAlgebra: ...
@@ -97,6 +100,8 @@ class BlockTerms(Terms):
         return float(total), from_gradient(self.model.algebra_under(weights), law, out)
 
     def graph(self, values: Values, weights: Weights, xp: Any) -> Tensor:
+        if not self.model.parts.mean.suits_graphs:
+            return super().graph(values, weights, xp)
         law = self.model.formulas(xp)(values)
         total = kernel_total(self.blocks, self.plan, law, weights, xp)
         return total + xp.data(np.array(self._constants(weights))) if self.constant else total

@@ -1,0 +1,1 @@
+"""Adaptive quadrature over random effects that enter a curve nonlinearly."""

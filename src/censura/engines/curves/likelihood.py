@@ -1,0 +1,147 @@
+"""The subjects' log-likelihoods, under rules that follow their effects as the parameters move."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from censura.engines.curves import rules
+from censura.engines.curves.mixing import mixing_rule
+from censura.engines.curves.modes import Linearisation, Normal, climb
+from censura.engines.curves.subjects import Subjects, Tensors
+from censura.kernels.arrays import Floats, Integers
+from censura.kernels.curves.integration import Rows, Rules, integrate
+from censura.parts import tape
+from censura.parts.parameters import Values
+from censura.parts.tape import Tensor
+
+_NO_NODES = np.empty(0)
+
+
+class Placed(NamedTuple):
+    """The rules of all subjects at some values. Arrays are (subjects, copies, ...)."""
+
+    tensors: Tensors
+    rows: Rows
+    factor: Floats
+    anchor: Linearisation
+    normal: Normal
+    log_mixing: Tensor
+    log_weights: Tensor
+    log_priors: Floats
+    """The weights of the copies, times the volumes of their rules."""
+    relative: Floats
+    """Maps (1, t) to the standard variable of `normal`."""
+    placement: Floats
+    """Maps (1, t) to z."""
+
+    def integrate(
+        self, levels: Integers, table: Rules, slopes: bool = False, by_node: Floats = _NO_NODES
+    ) -> tuple[Floats, ...]:
+        mixing = np.exp(tape.plain(self.log_mixing))
+        where = self.factor, mixing, self.log_priors, self.placement
+        return integrate(self.rows, *where, levels, table, slopes, by_node)
+
+
+def log_sum(totals: Floats) -> Floats:
+    """Over each subject's copies."""
+    return np.logaddexp.reduce(totals, axis=1)  # type: ignore[no-any-return]
+
+
+@dataclass(eq=False)
+class Plan:
+    """Near the values at which it was made, its rules move smoothly and its gradient is exact.
+
+    Elsewhere it finds each subject's mode afresh, so it stays accurate wherever it is taken.
+    """
+
+    subjects: Subjects
+    anchor: Linearisation
+    missed: Floats
+    """For each subject, the relative mass of a mode that its rule does not reach."""
+    mixing_nodes: int
+    shapes: Floats
+    """(subjects, copies, q, 1 + q): the mean and a root of the scale that the effects really have,
+    in the standard variable of their normal approximation."""
+    levels: Integers
+    """(subjects, copies): each rule's place on the ladder."""
+
+    @property
+    def ladder(self) -> Rules:
+        return rules.ladder(self.shapes.shape[2])
+
+    def _follow(self, rows: Rows, factor: Floats) -> tuple[Linearisation, Normal]:
+        normal = self.anchor.normal(rows, factor)
+        found = Linearisation.about(rows, factor, normal.mean)
+        if self.anchor.resembles(found, factor, normal):
+            return self.anchor, normal
+        # Far away, the linearisation's guess can be worse than none.
+        if (lost := (found.height < self.anchor.height - 20)).any():
+            centred = Linearisation.about(rows, factor, 0 * normal.mean).height > found.height
+            found = Linearisation.about(rows, factor, normal.mean * ~(lost & centred)[:, None])
+        found = climb(rows, factor, found, 0.02)
+        return found, found.normal(rows, factor)
+
+    def place(self, values: Values, follow: bool = True) -> Placed:
+        """Without `follow`, the values must be those at which it was made."""
+        subjects, anchor = self.subjects, self.anchor
+        tensors = subjects.tensors(values)
+        rows, factor = subjects.rows(tensors), np.ascontiguousarray(tape.plain(tensors.factor))
+        anchor, normal = (
+            self._follow(rows, factor) if follow else (anchor, anchor.normal(rows, factor))
+        )
+        log_mixing, log_weights = mixing_rule(
+            subjects.family, values, subjects.detects / 2, anchor.distance / 2, self.mixing_nodes
+        )
+        relative = self.shapes * np.exp(-0.5 * tape.plain(log_mixing))[:, :, None, None]
+        placement = normal.root[:, None] @ relative
+        placement[..., 0] += normal.mean[:, None]
+        volume = np.log(normal.root.diagonal(axis1=1, axis2=2)).sum(axis=1)[:, None]
+        log_priors = tape.plain(log_weights) + volume + np.linalg.slogdet(self.shapes[..., 1:])[1]
+        arrays = log_mixing, log_weights, log_priors, relative, placement
+        return Placed(tensors, rows, factor, anchor, normal, *arrays)
+
+    def finer(self, steps: int) -> "Plan":
+        """Some steps up the ladder, whose last two are kept for this."""
+        return replace(self, levels=np.where(self.levels < 0, -1, self.levels + steps))
+
+    def pointwise(self, values: Values) -> Floats:
+        with np.errstate(all="ignore"):
+            try:
+                return log_sum(self.place(values).integrate(self.levels, self.ladder)[0])
+            except np.linalg.LinAlgError:
+                return np.full(len(self.levels), -np.inf)
+
+    def total(self, values: Values, weights: Floats | None) -> Tensor:
+        """The weighted sum of the subjects' terms, on the tape."""
+        weights = np.ones(len(self.levels)) if weights is None else weights
+        with np.errstate(all="ignore"):
+            try:
+                placed = self.place(values)
+            except np.linalg.LinAlgError:
+                return -np.inf
+            totals, *found = placed.integrate(self.levels, self.ladder, slopes=True)
+            terms = np.where(weights == 0, 0.0, log_sum(totals))
+            shares = np.nan_to_num(np.exp(totals - terms[:, None]) * weights[:, None])
+            slopes = self._slopes(placed, weights, shares, *found)
+        inputs = *placed.tensors, placed.log_mixing, placed.log_weights
+        pairs = zip(inputs, (*slopes, shares), strict=True)
+        return tape.record(terms @ weights, *((x, lambda g, s=slope: g * s) for x, slope in pairs))
+
+    def _slopes(self, placed: Placed, weights: Floats, shares: Floats, *found: Floats) -> list[Any]:
+        """In the tensors and in log u: with the nodes held, and then through their movement."""
+        by_row, moments, pulls, by_mixing = found
+        owner, where, root = self.subjects.owner, placed.placement, placed.normal.root
+        by_row, shares = by_row * weights[owner], shares[:, :, None, None]
+        pulls = pulls * shares
+        prior = where @ moments * (shares * np.exp(tape.plain(placed.log_mixing))[:, :, None, None])
+        by_placement = placed.factor.T @ pulls - prior
+        inner = root.swapaxes(1, 2)[:, None] @ by_placement @ placed.relative.swapaxes(2, 3)
+        by_stretch = inner.sum(axis=1) + weights[:, None, None] * np.eye(root.shape[1])
+        by_parameters, by_factor = placed.anchor.pullback(
+            placed.normal, placed.factor, owner, by_placement[..., 0].sum(axis=1), by_stretch
+        )
+        by_mixing = by_mixing * shares[:, :, 0, 0]
+        by_mixing -= 0.5 * ((prior * where).sum(axis=(2, 3)) + inner.trace(axis1=2, axis2=3))
+        by_factor += (pulls @ where.swapaxes(2, 3)).sum(axis=(0, 1))
+        return [by_row[:-3] + by_parameters, *by_row[-3:-1], by_row[-1].sum(), by_factor, by_mixing]

@@ -1,0 +1,106 @@
+"""The complete data of EM, MCEM and SAEM: the subjects' effects and mixing variables."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from censura.engines.curves.likelihood import Placed
+from censura.engines.curves.mixing import log_prior
+from censura.engines.curves.modes import times
+from censura.engines.curves.points import Points
+from censura.engines.curves.subjects import Subjects, Tensors, curves
+from censura.engines.terms import Weights
+from censura.kernels.arrays import Floats
+from censura.kernels.curves.integration import cell_terms
+from censura.parts import tape
+from censura.parts.parameters import Values
+from censura.parts.tape import Tensor
+
+
+@dataclass(eq=False)
+class CompletedSubjects:
+    """Weighted points of what was not seen. Implements `Statistics` and `CompleteLikelihood`.
+
+    EM is slow if the complete data say far more than the real ones. So what is held while the
+    parameters move is not an effect itself, but its place in its subject's normal approximation.
+    That is a change of variables, which leaves the likelihood as it is.
+    """
+
+    subjects: Subjects
+    placed: Placed
+    """Its anchor defines those places."""
+    points: Points
+    """They hold the places, instead of z."""
+    weights: Weights
+
+    @classmethod
+    def of(cls, subjects: Subjects, placed: Placed, points: Points, weights: Weights) -> Self:
+        normal, subject = placed.normal, points.subject
+        places = times(np.linalg.inv(normal.root)[subject], points.z - normal.mean[subject])
+        return cls(subjects, placed, points._replace(z=places), weights)
+
+    def blend(self, other: Self, share: float) -> Self:
+        """Of draws: that share of them, the oldest, gives way to the other's."""
+        each = len(self.subjects.detects)
+        count = min(
+            math.ceil(share * len(self.points.share) / each) * each, len(other.points.share)
+        )
+        parts = zip(self.points, other.points, strict=True)
+        points = Points._make(np.concatenate([old[count:], new[:count]]) for old, new in parts)
+        return replace(other, points=points._replace(share=self.points.share))
+
+    def _terms(self, tensors: Tensors, weights: Floats | None) -> tuple[Floats, list[Floats]]:
+        """Each point's log-density of its data and effects and, given weights, their slopes."""
+        rows, factor = self.subjects.rows(tensors), tape.plain(tensors.factor)
+        anchor, count, dim = self.placed.anchor, len(rows.lower), len(factor)
+        normal, terms, done = anchor.normal(rows, factor), [], 0
+        volume = np.log(normal.root.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        by_row, by_factor = np.zeros((rows.n_parameters + 3, count)), np.zeros((dim, dim))
+        by_mean, by_stretch = np.zeros(normal.mean.shape), np.zeros(normal.root.shape)
+        for batch in self.points.batches(rows):
+            (own, source, point), root = batch.cells(rows), normal.root[batch.subject]
+            z, u = normal.mean[batch.subject] + times(root, batch.z), batch.mixing
+            found = curves(own, z @ factor.T, slopes=weights is not None)
+            cells = cell_terms(own, found[0])
+            prior = volume[batch.subject] + 0.5 * (dim * np.log(u) - u * (z * z).sum(axis=1))
+            terms.append(np.add.reduceat(cells[0], own.first[:-1]) + prior)
+            if weights is None:
+                continue
+            weight, done = weights[done : done + len(u)], done + len(u)
+            slopes = np.where(cells[1] == 0, 0.0, cells[1] * found[1:])
+            slopes = np.vstack([slopes, cells[2:4] / u[point], cells[4]]) * weight[point]
+            by_row += [np.bincount(source, slope, count) for slope in slopes]
+            by_effects = np.add.reduceat(slopes[rows.random].T, own.first[:-1])
+            by_z = by_effects @ factor - (weight * u)[:, None] * z
+            by_factor += by_effects.T @ z
+            stretch = times(root.swapaxes(1, 2), by_z)[:, :, None] * batch.z[:, None, :]
+            np.add.at(by_mean, batch.subject, by_z)
+            np.add.at(by_stretch, batch.subject, stretch + weight[:, None, None] * np.eye(dim))
+        moved = anchor.pullback(normal, factor, self.subjects.owner, by_mean, by_stretch)
+        by_errors = *by_row[-3:-1], by_row[-1].sum()
+        return np.concatenate(terms), [by_row[:-3] + moved[0], *by_errors, by_factor + moved[1]]
+
+    def _point_weights(self) -> Floats:
+        return (
+            np.ones(len(self.points.share))
+            if self.weights is None
+            else self.weights[self.points.subject]
+        )
+
+    def __call__(self, values: Values) -> Tensor:
+        tensors, weights = self.subjects.tensors(values), self._point_weights() * self.points.share
+        try:
+            terms, slopes = self._terms(tensors, weights)
+        except np.linalg.LinAlgError:
+            return -np.inf
+        pairs = ((x, lambda g, s=slope: g * s) for x, slope in zip(tensors, slopes, strict=True))
+        prior = log_prior(self.subjects.family, values, self.points.mixing)
+        return tape.record(terms @ weights, *pairs) + (prior * weights).sum()
+
+    def pointwise(self, values: Values) -> Floats:
+        """Of draws: (draws, subjects)."""
+        terms = self._terms(self.subjects.tensors(values), None)[0]
+        terms += log_prior(self.subjects.family, values, self.points.mixing)
+        return (terms * self._point_weights()).reshape(-1, len(self.subjects.detects))

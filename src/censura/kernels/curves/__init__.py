@@ -1,0 +1,1 @@
+"""Nonlinear curves: a program for the expression, and its integral over the effects."""
