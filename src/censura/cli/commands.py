@@ -143,6 +143,7 @@ def fit(
     \b
     censura fit wells.csv "log(lead) + log(zinc) ~ depth" --family student_t
     censura fit trial.csv "log10(rna) ~ week" --groups patient --correlation car1 --time week
+    censura fit drug.csv "conc ~ exp(a - k * hour)" --start a=2,k=0.1 --groups id --random a
     censura fit river.csv "log(p) ~ flow" --model autoregressive --time month
     censura fit soil.csv "log(dioxin) ~ 1" --coords x,y --bayes --out results
     """
@@ -155,7 +156,7 @@ def fit(
     destination = output.Destination(out, force, output.file_names(many, bayes))
     data = censura.read_table(file, **take_reading(given))
     fitting = take_fitting(given)
-    kind, options = model_arguments(given, data.columns)
+    kind, options = model_arguments(given, data.columns, formula)
     if many:
         keys = listed(by, data.columns)
         table = censura.fit_many(

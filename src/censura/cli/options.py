@@ -1,6 +1,6 @@
 """The options that describe a model, and their conversion to Python arguments."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import click
@@ -13,6 +13,7 @@ MODELS = {
     "measurement-error": "MeasurementError",
     "autoregressive": "Autoregressive",
     "spatial": "Spatial",
+    "nonlinear": "Nonlinear",
 }
 _FAMILIES = click.Choice(["normal", "student_t", "skew_normal", "skew_t"])
 _FITTING = {
@@ -28,7 +29,8 @@ _MODELLING = [
     click.option(
         "--model",
         type=click.Choice(list(MODELS)),
-        help="By default regression; --groups implies mixed, and --coords spatial.",
+        help="By default regression; --groups implies mixed, --coords spatial, and --start or "
+        "a named curve nonlinear.",
     ),
     click.option("--family", type=_FAMILIES, help="The errors; by default normal."),
     click.option("--nu", type=float, help="Fix the degrees of freedom of a t family."),
@@ -48,10 +50,17 @@ _MODELLING = [
     click.option(
         "--drop-missing", is_flag=True, default=None, help="Drop the rows that lack a predictor."
     ),
-    click.option("--groups", metavar="COLUMN", help="Mixed: the subjects."),
-    click.option("--random", metavar="FORMULA", help="Mixed: the random effects, or 0 for none."),
+    click.option("--groups", metavar="COLUMN", help="Mixed, nonlinear: the subjects."),
     click.option(
-        "--diagonal", is_flag=True, default=None, help="Mixed: uncorrelated random effects."
+        "--random",
+        metavar="FORMULA",
+        help="Mixed: the random effects, or 0 for none. Nonlinear: the parameters that vary.",
+    ),
+    click.option(
+        "--diagonal",
+        is_flag=True,
+        default=None,
+        help="Mixed, nonlinear: uncorrelated random effects.",
     ),
     click.option(
         "--correlation",
@@ -69,6 +78,20 @@ _MODELLING = [
     click.option("--coords", multiple=True, metavar="X,Y", help="Spatial: the coordinates."),
     click.option("--kappa", type=float, help="Spatial: the smoothness or power."),
     click.option("--nugget", type=float, help="Spatial: fix the nugget."),
+    click.option(
+        "--start", multiple=True, metavar="A=5,K=0.1", help="Nonlinear: the curve's parameters."
+    ),
+    click.option(
+        "--predictors",
+        multiple=True,
+        metavar="NAME=FORMULA",
+        help="Nonlinear: a parameter's own predictors.",
+    ),
+    click.option(
+        "--variance",
+        type=click.Choice(["constant", "proportional", "combined", "power"]),
+        help="Nonlinear: how the error grows with the curve.",
+    ),
     click.option("--error-variance", type=float, help="Measurement error: that of the reference."),
     click.option(
         "--variance-ratio",
@@ -114,7 +137,38 @@ def _known_error(text: str, columns: Any) -> tuple[str, str | float]:
         return name, sd
 
 
-def model_arguments(given: dict[str, Any], columns: Any) -> tuple[Any, dict[str, Any]]:
+def _assignments(flag: str, texts: Iterable[str], example: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts:
+        name, _, value = map(str.strip, text.partition("="))
+        if not (name and value) or name in found:
+            raise InputError(f"{flag} {text!r} must set a new name, as in {flag} {example}.")
+        found[name] = value
+    return found
+
+
+def _starts(texts: tuple[str, ...]) -> dict[str, float]:
+    starts = {}
+    for name, value in _assignments("--start", listed(texts, ()), "a=5,k=0.1").items():
+        try:
+            starts[name] = float(value)
+        except ValueError:
+            raise InputError(f"--start gives {name} the value {value!r}, not a number.") from None
+    return starts
+
+
+def _implied_model(options: dict[str, Any], formula: str) -> str:
+    from censura.data.terms.brackets import calls
+    from censura.parts.curves.named import NAMED_CURVES
+
+    if "start" in options or calls(formula, list(NAMED_CURVES)):
+        return "nonlinear"
+    return "mixed" if "groups" in options else "spatial" if "coords" in options else "regression"
+
+
+def model_arguments(
+    given: dict[str, Any], columns: Any, formula: str
+) -> tuple[Any, dict[str, Any]]:
     """The model's class, and its keyword arguments."""
     import inspect
 
@@ -123,12 +177,15 @@ def model_arguments(given: dict[str, Any], columns: Any) -> tuple[Any, dict[str,
     options = {name: value for name, value in given.items() if value not in (None, ())}
     if not options.get("diagonal", True):
         del options["diagonal"]
-    implied = "mixed" if "groups" in options else "spatial" if "coords" in options else "regression"
-    kind = options.pop("model", implied)
+    kind = options.pop("model", None) or _implied_model(options, formula)
     if options.pop("drop_missing", False):
         options["missing"] = "drop"
     if "errors" in options:
         options["errors"] = dict(_known_error(text, columns) for text in options["errors"])
+    if "start" in options:
+        options["start"] = _starts(options["start"])
+    if "predictors" in options:
+        options["predictors"] = _assignments("--predictors", options["predictors"], "k=arm")
     if "coords" in options:
         options["coords"] = listed(options["coords"], columns)
     model = getattr(censura, MODELS[kind])
@@ -138,5 +195,6 @@ def model_arguments(given: dict[str, Any], columns: Any) -> tuple[Any, dict[str,
             f"--{name.replace('_', '-')} is not for the {kind} model. Drop it, or give --model."
         )
     for name in {"groups", "coords"} & taken.keys() - options.keys():
-        raise InputError(f"The {kind} model needs --{name}.")
+        if kind != "nonlinear":
+            raise InputError(f"The {kind} model needs --{name}.")
     return model, options

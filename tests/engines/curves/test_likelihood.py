@@ -83,7 +83,7 @@ def test_a_linear_expression_equals_mixed(options):
     start = {"a": 1, "b": -0.1}
     curve = cs.Nonlinear(f"{response} ~ a + b * t", data, start=start, random="a + b", **options)
     assert curve.loglik(mixed.estimates) == pytest.approx(mixed.loglik, abs=2e-3)
-    fit, new = curve.fit(), pd.DataFrame({"id": [0, 3, 99], "t": 5.0})
+    fit, new = curve.fit(), pd.DataFrame({"id": [0, 3, 99], "t": 5.0, "arm": "a"})
     np.testing.assert_allclose((fit.params.values - mixed.params.values) / mixed.bse, 0, atol=0.02)
     np.testing.assert_allclose(fit.bse, mixed.bse, rtol=0.01)
     np.testing.assert_allclose(fit.weights, mixed.weights, atol=0.01)
