@@ -38,7 +38,7 @@ def without_compiling():
         yield
 
 
-@pytest.mark.parametrize("name", list(SHAPES)[:4])
+@pytest.mark.parametrize("name", list(SHAPES)[:6])
 def test_censored_rows_score_as_the_plain_distribution(name):
     with pm.Model(coords={"row": range(4), "metal": list("abc")}) as model:
         kind = getattr(bayes, f"CensoredMv{name}")

@@ -70,7 +70,7 @@ def test_the_gradient_is_right_and_so_is_that_of_each_em(kind, family):
         for direction in rng.normal(size=(2, len(free))):
             slope = jacobian(lambda h, f=function, x=free, d=direction: f(x + h * d)[0], [0], 1e-5)
             assert gradient @ direction == pytest.approx(slope[0], rel=1e-4, abs=1e-4), parts
-        moved = np.array([label != "nu" for label in space.labels])
+        moved = np.array([label.partition("[")[0] not in ("nu", "rho") for label in space.labels])
         exact = slopes_of_q(engine, likelihood, likelihood.expect(values)[1], free)
         assert_allclose(exact[moved], gradient[moved], 0.02, 0.02, err_msg=str(parts))
         batches = (engine.sampled_statistics(values, 200, rng) for _ in range(12))

@@ -1,9 +1,11 @@
 """PyMC distributions for censored, truncated and skew vectors."""
 
 from censura.bayes.distributions import (
+    CensoredMvContaminatedNormal,
     CensoredMvNormal,
     CensoredMvSkewNormal,
     CensoredMvSkewT,
+    CensoredMvSlash,
     CensoredMvStudentT,
     MvSkewNormal,
     MvSkewT,
@@ -17,9 +19,11 @@ from censura.bayes.distributions import (
 )
 
 __all__ = [
+    "CensoredMvContaminatedNormal",
     "CensoredMvNormal",
     "CensoredMvSkewNormal",
     "CensoredMvSkewT",
+    "CensoredMvSlash",
     "CensoredMvStudentT",
     "MvSkewNormal",
     "MvSkewT",

@@ -164,6 +164,18 @@ class CensoredMvSkewT(_Censored):
     family = "skew_t"
 
 
+class CensoredMvSlash(_Censored):
+    """As `CensoredMvNormal`, with a precision that is Beta(`nu`, 1)."""
+
+    family = "slash"
+
+
+class CensoredMvContaminatedNormal(_Censored):
+    """As `CensoredMvNormal`, with a share `nu` of outliers whose relative precision is `rho`."""
+
+    family = "contaminated_normal"
+
+
 class TruncatedMvNormal(_Truncated):
     """A multivariate normal truncated to the box from `lower` to `upper`, as likelihood or prior.
 

@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 from censura.kernels.arrays import Floats
 from censura.parts.correlations import Bounded, Decay
 from censura.parts.curves.mean import CurveCoefficients
-from censura.parts.families import DegreesOfFreedom, Skewness
+from censura.parts.families import DegreesOfFreedom, OutlierPrecision, OutlierShare, Skewness
 from censura.parts.instruments import TiedVariances
 from censura.parts.means import Coefficients, FieldCoefficients, Intercepts
 from censura.parts.parameters import Parameter, Values
@@ -176,8 +176,21 @@ def _(phi: Range, context: Context) -> tuple[Tensor, str]:
 @default_prior.register
 def _(nu: DegreesOfFreedom, context: Context) -> tuple[Tensor, str]:
     start = np.clip(context.centre[nu.key] - nu.least, 0.5, 20)
-    excess = context.variable("nu_excess", start, pm.Gamma, alpha=2.0, beta=0.1)
-    return nu.least + excess, f"{nu.least:g} + Gamma(2, rate 0.1)"
+    rate = 0.1 * nu.tail_ratio
+    excess = context.variable("nu_excess", start, pm.Gamma, alpha=2.0, beta=rate)
+    return nu.least + excess, f"{nu.least:g} + Gamma(2, rate {rate:g})"
+
+
+@default_prior.register
+def _(nu: OutlierShare, context: Context) -> tuple[Tensor, str]:
+    start = np.clip(context.centre[nu.key], 0.02, 0.6)
+    return context.variable(nu.name, start, pm.Beta, alpha=2.0, beta=8.0), "Beta(2, 8)"
+
+
+@default_prior.register
+def _(rho: OutlierPrecision, context: Context) -> tuple[Tensor, str]:
+    start = np.minimum(context.centre[rho.key], 0.6)
+    return context.variable(rho.name, start, pm.Beta, alpha=1.0, beta=2.0), "Beta(1, 2)"
 
 
 @default_prior.register

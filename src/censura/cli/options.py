@@ -15,7 +15,9 @@ MODELS = {
     "spatial": "Spatial",
     "nonlinear": "Nonlinear",
 }
-_FAMILIES = click.Choice(["normal", "student_t", "skew_normal", "skew_t"])
+_FAMILIES = click.Choice(
+    ["normal", "student_t", "skew_normal", "skew_t", "slash", "contaminated_normal"]
+)
 _FITTING = {
     "cov_type": click.option(
         "--cov-type",
@@ -33,8 +35,10 @@ _MODELLING = [
         "a named curve nonlinear.",
     ),
     click.option("--family", type=_FAMILIES, help="The errors; by default normal."),
-    click.option("--nu", type=float, help="Fix the degrees of freedom of a t family."),
-    click.option("--nu-min", type=float, help="The least estimate of nu; by default 2."),
+    click.option("--nu", type=float, help="Fix nu, which sets the weight of the tails."),
+    click.option(
+        "--nu-min", type=float, help="The least degrees of freedom (2 nu in a slash); by default 2."
+    ),
     click.option(
         "--weights", metavar="COLUMN", help="Multiplies each row's or group's log-likelihood."
     ),

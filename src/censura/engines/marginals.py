@@ -1,19 +1,22 @@
 """The law of single cells, with nothing else known."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from censura.kernels.arrays import Floats, Integers
 from censura.kernels.boxes import planning
 from censura.kernels.boxes.layout import Blocks
 from censura.parts import tape
 from censura.parts.families import selection_mean, variance_inflation
+from censura.parts.mixing import NodeMixing, node_shares
 from censura.parts.model import Parts
 from censura.parts.parameters import Values
 from censura.parts.part import Cells
+
+_NODES, _CELLS_AT_ONCE = 32, 16_384
 
 
 def normal_score(x: Floats, nu: Floats | float) -> Floats:
@@ -83,7 +86,7 @@ class Marginals:
         centre, variance, delta = (
             x if x is None else np.broadcast_to(x, shape).flat[kept] for x in parts
         )
-        return Marginals(centre, variance, delta, self.nu)  # type: ignore[arg-type]
+        return replace(self, centre=centre, variance=variance, delta=delta)  # type: ignore[arg-type]
 
     def mean(self) -> Floats:
         return self.centre
@@ -117,6 +120,68 @@ class Marginals:
         return self.centre - self._shift() + noise / np.sqrt(draw_mixing(self.nu, shape, rng))
 
 
+def _node_log_mass(
+    mixing: NodeMixing, values: Values, lower: Floats, upper: Floats, shape: Floats, rate: Floats
+) -> Floats:
+    """log E[u^shape exp(-rate u) times the mass of a standard cell given u], for flat arrays."""
+    nearest, out = np.clip(0, lower, upper), np.empty(len(lower))
+    nearest[np.isinf(nearest)] = 0
+    for first in range(0, len(out), _CELLS_AT_ONCE):
+        k = slice(first, first + _CELLS_AT_ONCE)
+        log_u, terms = mixing.rule(values, shape[k], rate[k] + nearest[k] ** 2 / 2, _NODES)
+        terms += shape[k, None] * log_u - rate[k, None] * np.exp(log_u)
+        terms += normal_log_mass(np.zeros(1), np.exp(-log_u / 2), lower[k, None], upper[k, None])
+        out[k] = node_shares(terms)[0]
+    return out
+
+
+def node_scores(
+    mixing: NodeMixing, values: Values, x: Floats, shape: Floats, rate: Floats
+) -> Floats:
+    """Normal scores of standard cells, given others whose density is ``u^shape exp(-rate u)``."""
+    far = np.full(len(x), np.inf)
+    tail, whole = (_node_log_mass(mixing, values, end, far, shape, rate) for end in (abs(x), -far))
+    return -np.sign(x) * special.ndtri_exp(tail - whole)
+
+
+@dataclass
+class NodeMarginals(Marginals):
+    """Slash or contaminated-normal laws. They have no `delta`, and their `nu` is in `values`."""
+
+    mixing: NodeMixing
+    values: Values
+
+    def log_probability(self, lower: Floats | float, upper: Floats | float) -> Floats:
+        sd = np.sqrt(self.variance)
+        low, high = np.broadcast_arrays((lower - self.centre) / sd, (upper - self.centre) / sd)
+        none = np.zeros(low.size)
+        mass = _node_log_mass(self.mixing, self.values, low.ravel(), high.ravel(), none, none)
+        mass = np.where((low == high) & np.isinf(low), -np.inf, mass.reshape(low.shape))
+        return mass - (low == high) * np.log(sd)
+
+    def normal_scores(self, cells: Floats) -> Floats:
+        x = (cells - self.centre) / np.sqrt(self.variance)
+        none = np.zeros(x.size)
+        return node_scores(self.mixing, self.values, x.ravel(), none, none).reshape(x.shape)
+
+    def sd(self) -> Floats:
+        spread = np.sqrt(self.variance * self.mixing.inflation(self.values))
+        return np.broadcast_to(spread, self.centre.shape)
+
+    def quantile(self, level: float) -> Floats:
+        def excess(log_square: float) -> float:
+            tail = self.mixing.distance_tail(self.values, 1, np.exp([log_square]))[0]
+            return float(tail) / 2 - min(level, 1 - level)
+
+        unit = math.exp(optimize.brentq(excess, -60, 600) / 2) if excess(-60) > 0 else 0.0
+        return self.centre + np.sqrt(self.variance) * math.copysign(unit, level - 0.5)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        shape = (count, *self.centre.shape)
+        spread = np.sqrt(self.variance / self.mixing.draw(self.values, shape, rng))
+        return self.centre + spread * rng.standard_normal(shape)
+
+
 def cell_laws(parts: Parts, values: Values, columns: int | None = None) -> Marginals:
     """The law of each row's first `columns` cells, by default its responses, given nothing."""
     mean = np.reshape(parts.location(tape)(values), (-1, parts.n_columns))
@@ -127,7 +192,9 @@ def cell_laws(parts: Parts, values: Values, columns: int | None = None) -> Margi
     variance, delta = parts.covariance(cells, cells, tape)(values).reshape(shape), None
     if parts.family.skew:
         delta = parts.skewed.skewness(cells, tape)(values).reshape(shape)
-    return Marginals(mean, variance, delta, float(values.get("nu", math.inf)))
+    if isinstance(mixing := parts.family.mixing, NodeMixing):
+        return NodeMarginals(mean, variance, None, math.inf, mixing, values)
+    return Marginals(mean, variance, delta, float(parts.family.freedom(values)))
 
 
 def draw_mixing(nu: float, shape: int | tuple[int, ...], rng: np.random.Generator) -> Floats:

@@ -164,10 +164,10 @@ class History:
 
     def inflation(self) -> float:
         """E[1 / u | data]."""
-        if math.isinf(self.nu):
-            return 1.0
         if self.unbounded:
             return math.inf
+        if math.isinf(self.nu):
+            return float(self.shares @ (1 / self.mixing))
         return float(self.nu + self.distances @ self.shares) / (self.nu + len(self.seen) - 2)
 
     def predict(self, loc: Floats, variance: Floats, cross: Floats) -> NormalMixture:

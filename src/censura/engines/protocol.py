@@ -14,7 +14,7 @@ from censura.engines.runs import offsets, positions
 from censura.engines.terms import CompleteLikelihood, Likelihood, Terms, Weights
 from censura.kernels.arrays import Floats, Integers, Mask
 from censura.parts import tape
-from censura.parts.families import Family, Skewness
+from censura.parts.families import KERNEL_FAMILIES, Family, Skewness
 from censura.parts.model import Parts
 from censura.parts.parameters import Parameter, ParameterSpace, Values
 from censura.parts.part import Baseline, Formula
@@ -37,6 +37,7 @@ class Engine(ABC):
     parts: Parts
 
     name: ClassVar[str]
+    families: ClassVar[tuple[str, ...]] = KERNEL_FAMILIES
     unsupported: ClassVar[dict[str, str]] = {}
     """For any of `Parts.features` that it lacks, the reason and the remedy."""
     can_augment: ClassVar[bool] = False
@@ -51,6 +52,11 @@ class Engine(ABC):
     @classmethod
     def refusal(cls, parts: Parts) -> str | None:
         """Why it cannot serve these parts, if it cannot."""
+        if parts.family.name not in cls.families:
+            return (
+                f"family={parts.family.name!r} sums over each block's mixing variable, which the "
+                f"engine of this model ({cls.name}) does not do. For heavy tails use 'student_t'."
+            )
         return next((cls.unsupported[f] for f in parts.features() if f in cls.unsupported), None)
 
     def description(self) -> str:
@@ -202,7 +208,7 @@ class Engine(ABC):
 
     @abstractmethod
     def expected_loglik(self, statistics: Any, values: Values) -> Tensor:
-        """EM's Q function, on the tape. The M-step holds `nu`, so its terms may be left out."""
+        """EM's Q function, on the tape. The M-step holds `nu` and `rho`, so it may lack them."""
 
     @property
     def has_closed_form_step(self) -> bool:

@@ -9,6 +9,7 @@ from censura.engines.terms import Likelihood
 from censura.kernels.arrays import Floats, Integers
 from censura.likelihood.ascent import Function, ascend
 from censura.likelihood.objective import curvature, objective, restricted, safe_inverse
+from censura.parts.families import TAIL_PARAMETERS
 from censura.parts.parameters import Values
 from censura.parts.tape import Tensor
 
@@ -32,15 +33,17 @@ class _Climber:
 
 
 class MStep:
-    """Maximises Q with nu held, in closed form if the model has one.
+    """Maximises Q with nu and rho held, in closed form if the model has one.
 
-    Then, as in ECME, it raises the likelihood itself in nu, for which Q would be very slow.
+    Then, as in ECME, it raises the likelihood itself in those, for which Q would be very slow.
     """
 
     def __init__(self, engine: Engine, max_steps: int) -> None:
         self.engine, space = engine, engine.parameters
         everything = np.arange(space.size)
-        self._nu = everything[space.places.get("nu", slice(0))]
+        self._nu = np.concatenate(
+            [everything[space.places.get(name, slice(0))] for name in TAIL_PARAMETERS]
+        )
         self._climb_q = _Climber(np.setdiff1d(everything, self._nu), max_steps)
         self._climb_nu = _Climber(self._nu, 1)
 

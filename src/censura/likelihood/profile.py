@@ -24,7 +24,9 @@ class Profile:
         self.engine, self.free, self.index = engine, free, index
         self.inverse = safe_inverse(information)
         # The likelihood is far nearer to quadratic in 1 / nu, which also makes the normal finite.
-        self.reciprocal = engine.parameters.labels[index] == "nu"
+        self.reciprocal = (
+            engine.parameters.labels[index] == "nu" and engine.family.name != "contaminated_normal"
+        )
         self.top = accurate_objective(engine, free)(free)[0]
 
     def _position(self, free: Floats) -> Any:

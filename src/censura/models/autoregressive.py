@@ -109,7 +109,7 @@ class Autoregressive(Model):
         missing: str = "raise",
     ) -> None:
         shared = Options(family, nu, nu_min, weights, scale, errors, missing)
-        if Family(family, nu, nu_min).skew:
+        if Family(family, nu, nu_min).name not in ("normal", "student_t"):
             raise InputError(
                 f"Autoregressive has the families 'normal' and 'student_t', not {family!r}. For "
                 "skewed values, try a log response."

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from censura.engines.blocks.engine import BlockEngine
 from censura.engines.blocks.variogram import Pairs, bin_means, semivariances
@@ -31,20 +30,16 @@ class BlockFit(Fit):
         Returns
         -------
         DataFrame
-            `cells` that are not missing; the `distance`, which is chi-squared, or `cells` times an
-            F variable for a t family; its `p_value`; and the block's `weight`. Distance and
+            `cells` that are not missing; the `distance`, which is a chi-squared variable divided by
+            the family's mixing variable; its `p_value`; and the block's `weight`. Distance and
             p-value are averaged over the censored cells.
         """
-        nu, rows = self._values.get("nu"), list[tuple[int, Any, Any]]()
+        mixing, rows = self._engine.family.mixing, list[tuple[int, Any, Any]]()
         for cells, each, shares in self._distances(250):
             if not cells:
                 rows.append((0, np.nan, np.nan))
                 continue
-            tail = (
-                special.chdtrc(cells, each)
-                if nu is None
-                else special.fdtrc(cells, nu, each / cells)
-            )
+            tail = mixing.distance_tail(self._values, cells, each)
             rows.append((cells, each @ shares, tail @ shares))
         table = pd.DataFrame(rows, self.model._block_index(), ["cells", "distance", "p_value"])
         return table.assign(weight=self.weights.to_numpy())

@@ -19,7 +19,7 @@ from censura.models.block_fit import BlockFit
 from censura.models.inputs.formula import Inputs, Options
 from censura.parts import tape
 from censura.parts.errors import Unstructured
-from censura.parts.families import Skewness, selection_mean
+from censura.parts.families import TAIL_PARAMETERS, Skewness, selection_mean
 from censura.parts.part import Cells
 from censura.parts.scales import Covariance
 from censura.results.bound import Prediction
@@ -101,7 +101,7 @@ class RegressionFit(BlockFit):
             row.covariance(left, right, tape)(values).reshape(dim, dim),
             cell_laws(row, values),
         )
-        loc, shape = laws.centre[0] + curve, {"nu": laws.nu} if parts.family.heavy else {}
+        loc, shape = laws.centre[0] + curve, {n: values[n] for n in TAIL_PARAMETERS if n in values}
         if laws.delta is not None:
             loc = loc - selection_mean(values) * laws.delta[0]
             skewness = Skewness(
@@ -124,11 +124,12 @@ class Regression(Model):
         Responses joined by ``+``, then ``~`` and a formulaic formula, as in
         ``"log(cu) + left(pb, pb_censored) ~ depth"``. It may hold smooths, such as ``s(depth)``.
     data : DataFrame
-    family : {"normal", "student_t", "skew_normal", "skew_t"}
+    family : {"normal", "student_t", "skew_normal", "skew_t", "slash", "contaminated_normal"}
     nu : float, optional
-        Fixes the degrees of freedom of a t family.
+        Fixes `nu`: a t's degrees of freedom, the slash's shape, or the share of outliers.
     nu_min : float
-        The least value that an estimated `nu` may take.
+        The least degrees of freedom that a fit may find. A slash has the tails of a t with
+        2 `nu` of them, so its `nu` may fall to half of this.
     weights : str, optional
         The column that multiplies each row's log-likelihood.
     scale : str, optional

@@ -1,4 +1,4 @@
-"""The four error families, and the parameters that they add: `nu` and `lam`."""
+"""The error families, and the parameters that they add: `nu`, `rho` and `lam`."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,6 +10,7 @@ import numpy as np
 from censura.errors import InputError
 from censura.kernels.arrays import Floats, Mask
 from censura.parts import tape
+from censura.parts.mixing import BetaMixing, GammaMixing, Mixing, NodeMixing, TwoPointMixing
 from censura.parts.parameters import (
     Estimates,
     Fixed,
@@ -21,15 +22,30 @@ from censura.parts.parameters import (
 from censura.parts.scales import Covariance, Variance
 from censura.parts.tape import Tensor
 
-FAMILIES = ("normal", "student_t", "skew_normal", "skew_t")
+_MIXING = {
+    "normal": Mixing(),
+    "student_t": GammaMixing(),
+    "skew_normal": Mixing(),
+    "skew_t": GammaMixing(),
+    "slash": BetaMixing(),
+    "contaminated_normal": TwoPointMixing(),
+}
+FAMILIES = tuple(_MIXING)
+KERNEL_FAMILIES = tuple(name for name, law in _MIXING.items() if not isinstance(law, NodeMixing))
+"""Those that the kernels integrate by themselves."""
+TAIL_PARAMETERS = ("nu", "rho")
 NU_MAX = 1e5
 LAM_MAX = 100.0
 _ANGLE_MAX = math.atan(LAM_MAX)
+_FEWEST_OUTLIERS, _MOST_OUTLIERS = 1e-9, 0.99
 
 
 @dataclass(frozen=True)
 class Family:
-    """An error family. A number for `nu` fixes the degrees of freedom."""
+    """An error family. A number for `nu` fixes it.
+
+    `nu_min` is in degrees of freedom. A slash has the tails of a t with 2 nu of them.
+    """
 
     name: str = "normal"
     nu: float | None = None
@@ -41,8 +57,15 @@ class Family:
         if self.nu is not None and not self.heavy:
             raise InputError(
                 f"nu={self.nu} has no meaning for family={self.name!r}. "
-                "Leave nu out, or choose 'student_t' or 'skew_t'."
+                "Leave nu out, or choose a family with heavy tails, such as 'student_t'."
             )
+        if self.nu is not None and self.name == "contaminated_normal":
+            if not (isinstance(self.nu, Real) and 0 < self.nu < 1):
+                raise InputError(
+                    f"nu={self.nu!r} must lie between 0 and 1: in the contaminated normal it is "
+                    "the share of outliers."
+                )
+            return
         name, number = ("nu_min", self.nu_min) if self.nu is None else ("nu", self.nu)
         least = 1 if self.name == "skew_t" else 0
         if not (isinstance(number, Real) and least < number < NU_MAX):
@@ -56,24 +79,57 @@ class Family:
         return self.name.startswith("skew")
 
     @property
+    def mixing(self) -> Mixing:
+        return _MIXING[self.name]
+
+    @property
     def heavy(self) -> bool:
-        return self.name.endswith("_t")
+        """Whether it has a mixing variable. Only in a t family is `nu` degrees of freedom."""
+        return type(self.mixing) is not Mixing
+
+    @property
+    def by_nodes(self) -> bool:
+        """Whether engines must sum their normal terms over nodes of that variable."""
+        return isinstance(self.mixing, NodeMixing)
+
+    def freedom(self, values: Values) -> Tensor:
+        """The degrees of freedom that kernels take: infinite, except in a t family."""
+        return values["nu"] if isinstance(self.mixing, GammaMixing) else math.inf
+
+    def contains(self, other: "Family") -> bool:
+        tails = not other.heavy or type(other.mixing) is type(self.mixing)
+        return tails and other.skew <= self.skew
 
     def symmetric(self) -> "Family":
-        return replace(self, name="student_t" if self.heavy else "normal")
+        return replace(
+            self, name={"skew_t": "student_t", "skew_normal": "normal"}.get(self.name, self.name)
+        )
 
     def parameters(self, scale: Covariance | Variance | None = None) -> list[Parameter]:
-        """`lam`, as the skewness of what `scale` scales, and `nu`, where the family has them."""
+        """`lam`, as the skewness of what `scale` scales, and `nu` and `rho`, where it has them."""
         members: list[Parameter] = []
         if self.skew and scale is not None:
             members.append(Skewness("lam", scale, coords=dict(list(scale.coords.items())[:1])))
-        if self.heavy:
-            free = DegreesOfFreedom("nu", self.nu_min, 1.0 if self.skew else 0.0)
-            members.append(free if self.nu is None else Fixed("nu", self.nu, free))
-        return members
+        if not self.heavy:
+            return members
+        free: Parameter = DegreesOfFreedom("nu", self.nu_min, 1.0 if self.skew else 0.0)
+        if self.name == "slash":
+            free = DegreesOfFreedom("nu", self.nu_min / 2, 0.0, tail_ratio=2.0)
+        if contaminated := self.name == "contaminated_normal":
+            free = OutlierShare("nu")
+        members.append(free if self.nu is None else Fixed("nu", self.nu, free))
+        return members + [OutlierPrecision("rho")] * contaminated
+
+    def starts(self) -> list[Values]:
+        """Contamination has modes with a few far outliers, and with many near ones."""
+        if self.name == "contaminated_normal":
+            pairs = (0.1, 0.15), (0.4, 0.25), (0.02, 0.02)
+            return [{"nu": self.nu or nu, "rho": rho} for nu, rho in pairs]
+        usual = (self.nu_min + 4.0) / (2 if self.name == "slash" else 1)
+        return [{"nu": self.nu or usual} if self.heavy else {}]
 
     def start(self) -> Values:
-        return {"nu": self.nu or self.nu_min + 4.0} if self.heavy else {}
+        return self.starts()[0]
 
 
 def selection_mean(values: Values, xp: Any = tape) -> Tensor:
@@ -95,6 +151,8 @@ class DegreesOfFreedom(Parameter):
 
     least: float
     exists_above: float
+    tail_ratio: float = 1.0
+    """The degrees of freedom of a t with the same tails, divided by nu."""
 
     def positive(self) -> Mask:
         return np.ones((), dtype=bool)
@@ -112,9 +170,63 @@ class DegreesOfFreedom(Parameter):
 
     def at_boundary(self, values: Values) -> str | None:
         if values[self.key] < self.least * 1.002:
-            return f"nu is at nu_min = {self.least:g}: the tails may be heavier still"
+            least = "nu_min" if self.tail_ratio == 1 else f"nu_min / {self.tail_ratio:g}"
+            return f"nu is at {least} = {self.least:g}: the tails may be heavier still"
         if values[self.key] > 1000:
             return "nu is so large that the errors are normal in effect"
+        return None
+
+
+def _uncontaminated(values: Values) -> bool:
+    return bool(values["nu"] < 1e-5 or values["rho"] > 0.98)
+
+
+@dataclass(eq=False)
+class OutlierShare(Parameter):
+    """The contaminated normal's nu."""
+
+    def positive(self) -> Mask:
+        return np.ones((), dtype=bool)
+
+    def constrain(self, free: Tensor, values: Values) -> Tensor:
+        return between(free[0], _FEWEST_OUTLIERS, _MOST_OUTLIERS)
+
+    def unconstrain(self, values: Values) -> Floats:
+        return from_between(values[self.key], _FEWEST_OUTLIERS, _MOST_OUTLIERS)
+
+    def value(self, estimates: Estimates) -> Any:
+        nu = estimates[self.name]
+        self.require(0 <= nu < 1, estimates, "a share, from 0 to below 1")
+        return np.maximum(nu, 1e-300)
+
+    def at_boundary(self, values: Values) -> str | None:
+        if _uncontaminated(values):
+            return "nu says nothing, since the errors are normal in effect"
+        if values[self.key] > _MOST_OUTLIERS - 1e-3:
+            return f"nu is at its cap of {_MOST_OUTLIERS:g}: nearly every block is an outlier"
+        return None
+
+
+@dataclass(eq=False)
+class OutlierPrecision(Parameter):
+    """The contaminated normal's rho, which turns at the normal."""
+
+    def positive(self) -> Mask:
+        return np.ones((), dtype=bool)
+
+    def constrain(self, free: Tensor, values: Values) -> Tensor:
+        return tape.exp(-(free[0] ** 2))
+
+    def unconstrain(self, values: Values) -> Floats:
+        return np.atleast_1d(np.sqrt(-np.log(values[self.key])))
+
+    def value(self, estimates: Estimates) -> Any:
+        self.require(0 < estimates[self.name] <= 1, estimates, "above 0 and at most 1")
+        return estimates[self.name]
+
+    def at_boundary(self, values: Values) -> str | None:
+        if _uncontaminated(values):
+            return "rho is 1 or there are no outliers, so the errors are normal in effect"
         return None
 
 

@@ -79,8 +79,8 @@ class Parts:
         shares = dict.fromkeys(self.effects, _EFFECTS_SHARE / max(len(self.effects), 1))
         shares[self.errors] = 1 - sum(shares.values())
         choices = [part.starts(baseline, shares.get(part, 1.0)) for part in self.variations]
-        common = baseline.start | self.family.start()
-        return [reduce(operator.or_, choice) | common for choice in itertools.product(*choices)]
+        choices += [[baseline.start], self.family.starts()]
+        return [reduce(operator.or_, choice) for choice in itertools.product(*choices)]
 
     def location(self, xp: Any) -> Formula:
         """The mean of every cell, flat and row by row."""

@@ -36,7 +36,7 @@ def original_moments(
         first += (draws - anchor).mean(axis=0) / batches
         second += ((draws - anchor) ** 2).mean(axis=0) / batches
     mean, sd = anchor + first, np.sqrt(np.maximum(second - first**2, 0))
-    if engine.family.heavy:
+    if engine.family.heavy and engine.family.name != "contaminated_normal":
         logged = [transform.is_log for transform in responses.transforms]
         endless = np.isinf(cells.upper) & logged
         mean[endless] = sd[endless] = np.inf

@@ -54,9 +54,11 @@ def _not_nested(small: FitResults, large: FitResults) -> str | None:
     inner, outer = small._engine, large._engine
     if small.n_params >= large.n_params:
         return "it has at least as many parameters"
-    if inner.family.skew > outer.family.skew or inner.family.heavy > outer.family.heavy:
+    if not outer.family.contains(inner.family):
         return f"{outer.family.name} errors do not include {inner.family.name} ones"
-    if outer.family.nu is not None and inner.family.nu != outer.family.nu:
+    # With rho at 1, a contaminated normal is normal whatever its nu.
+    pinned = outer.family.nu is not None and (inner.family.heavy or "rho" not in large.estimates)
+    if pinned and inner.family.nu != outer.family.nu:
         return f"the other fixes nu at {outer.family.nu:g}"
     if type(small.model) is not type(large.model) and type(small.model).__name__ != "Regression":
         return "they are different kinds of model"
@@ -94,6 +96,13 @@ def _tail(statistic: float, df: int, on_edge: bool) -> float:
     tail = float(special.chdtrc(df, statistic))
     lower_tail = float(special.chdtrc(df - 1, statistic) if df > 1 else statistic == 0)
     return (tail + lower_tail) / 2 if on_edge else tail
+
+
+def _irregular(small: FitResults, large: FitResults) -> str | None:
+    """Why the null leaves some of the added parameters without a meaning, if it does."""
+    if "rho" in large.estimates.keys() - small.estimates and large._engine.family.nu is None:
+        return "Without outliers their spread has no meaning"
+    return None
 
 
 def _replicate(
@@ -160,6 +169,11 @@ def lr_test(
         def p_value(x: float) -> float:
             return float(1 + (drawn >= x).sum()) / (1 + len(drawn))
 
+    elif reason := _irregular(restricted, full):
+        raise InputError(
+            f"{reason}, so the statistic is not chi-squared. Simulate its law, as in "
+            "lr_test(restricted, full, bootstrap=199)."
+        )
     else:
         edges = _edges(restricted, full)
         p_value, words = partial(_tail, df=df, on_edge=edges > 0), f"chi-squared({df})"  # type: ignore[assignment]

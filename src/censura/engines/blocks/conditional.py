@@ -27,11 +27,23 @@ class Conditional:
     def plan(self) -> Plan:
         return planning.arrange(self.blocks, self.natural_plan, self.law, least_censored=1)
 
+    @property
+    def tail_index(self) -> float:
+        return self.law.nu
+
+    def points_held(self, count: int) -> int:
+        """About how many points a block gets, if asked for so many."""
+        return count
+
+    def _distinct(self, count: int) -> int:
+        """Of so many points of a block with no censored cell, how many runs of equal ones."""
+        return 1 if math.isinf(self.law.nu) else count
+
     @cached_property
     def _infinite_variance(self) -> Mask:
         """By block. Each cell that is observed or bounded both ways adds a degree of freedom."""
         bounded = np.isfinite(self.blocks.lower) & np.isfinite(self.blocks.upper)
-        return self.law.nu + np.add.reduceat(bounded, self.blocks.start[:-1], dtype=int) <= 2
+        return self.tail_index + np.add.reduceat(bounded, self.blocks.start[:-1], dtype=int) <= 2
 
     def draws(
         self, count: int, rng: np.random.Generator, thinning: int = 64
@@ -46,11 +58,11 @@ class Conditional:
     def moments(self) -> tuple[Floats, Floats]:
         """Each cell's mean and standard deviation."""
         lower, upper, start, _ = self.blocks
-        sizes, counts = np.diff(start), self.plan.counts
+        sizes, counts = np.diff(start), self.natural_plan.counts
         mean, variance = np.where(lower == upper, lower, np.nan), np.zeros(len(lower))
         unobserved = np.flatnonzero(counts[:, OBSERVED] < sizes)
         count = 1000 if len(unobserved) > 1000 else 4000 if len(unobserved) > 10 else 8000
-        batches = 1 + int(sizes[unobserved].sum() * count / NUMBERS_AT_ONCE)
+        batches = 1 + int(sizes[unobserved].sum() * self.points_held(count) / NUMBERS_AT_ONCE)
         for chosen in filter(len, np.array_split(unobserved, batches)):
             points = self._points(chosen, count)
             block, within = positions(sizes[chosen])
@@ -75,7 +87,9 @@ class Conditional:
     def histories(self, chosen: Integers, count: int) -> Iterator[History]:
         """The chosen blocks, each as about `count` weighted points."""
         lower, upper, start, scale_start = self.blocks
-        per_batch = max(1, NUMBERS_AT_ONCE // (count * int(self.plan.largest[0])))
+        per_batch = max(
+            1, NUMBERS_AT_ONCE // (self.points_held(count) * int(self.natural_plan.largest[0]))
+        )
         for first in range(0, len(chosen), per_batch):
             batch, row = chosen[first : first + per_batch], 0
             points = self._points(batch, count)
@@ -85,8 +99,10 @@ class Conditional:
                 scale = self.law.scale[scale_start[block] :][: size * size].reshape(size, size)
                 factor = np.linalg.cholesky(scale[np.ix_(seen, seen)])
                 centred = points.values[row + seen] - self.law.loc[cells][seen, None]
-                if math.isinf(self.law.nu) and not self.plan.counts[block, CENSORED]:
-                    centred, mixing, shares = centred[:, :1], mixing[:1], np.ones(1)
+                if not self.natural_plan.counts[block, CENSORED]:
+                    run = len(shares) // self._distinct(len(shares))
+                    centred, mixing = centred[:, ::run], mixing[::run]
+                    shares = shares.reshape(-1, run).sum(axis=1)
                 white = linalg.solve_triangular(factor, centred, lower=True)
                 unbounded = bool(self._infinite_variance[block])
                 yield History(seen, factor, white, mixing, shares, self.law.nu, unbounded)

@@ -11,17 +11,28 @@ from censura.engines.blocks import regression
 from censura.engines.blocks.algebra import BlockAlgebra
 from censura.engines.blocks.conditional import Conditional
 from censura.engines.blocks.layout import Grouping, Layout, group, lay_out
-from censura.engines.blocks.likelihood import BlockTerms, CompletedBlocks, Formulas, numbers
+from censura.engines.blocks.likelihood import (
+    BlockTerms,
+    Completed,
+    Formulas,
+    completed_terms,
+    numbers,
+)
+from censura.engines.blocks.node_conditional import NodeConditional
+from censura.engines.blocks.node_likelihood import NodeTerms, plan_limits
+from censura.engines.blocks.nodes import NodeBlocks
 from censura.engines.blocks.statistics import BlockStatistics, from_draws
-from censura.engines.marginals import cell_laws, draw_mixing, normal_score
+from censura.engines.marginals import cell_laws, node_scores, normal_score
 from censura.engines.protocol import REPORT_TOLERANCE, SAMPLING_TOLERANCE, SEARCH_TOLERANCE, Engine
 from censura.engines.runs import NUMBERS_AT_ONCE, offsets, pairs, positions
 from censura.engines.terms import Weights
 from censura.kernels.arrays import Floats
 from censura.kernels.boxes import planning
 from censura.kernels.boxes.layout import CENSORED, Plan
+from censura.kernels.boxes.sampling import whole_lanes
 from censura.parts import tape
-from censura.parts.families import selection_mean
+from censura.parts.families import FAMILIES, selection_mean
+from censura.parts.mixing import NodeMixing
 from censura.parts.parameters import Values
 from censura.parts.part import Cells
 from censura.parts.tape import Tensor
@@ -35,6 +46,12 @@ class BlockEngine(Engine):
     """Exact for any parts, at a cost that is cubic in a block's cells."""
 
     name = "blocks"
+    families = FAMILIES
+
+    def description(self) -> str:
+        return self.name + ", by quadrature over the mixing variable" * (
+            self.family.name == "slash"
+        )
 
     @cached_property
     def grouping(self) -> Grouping:
@@ -85,7 +102,7 @@ class BlockEngine(Engine):
         corner = offsets(sizes[first])[matrix]
         scale = parts.covariance(cells.at(corner + row), cells.at(corner + column), xp)
         if not self.family.skew:
-            return lambda values: (location(values), scale(values), values.get("nu", math.inf))
+            return lambda values: (location(values), scale(values), parts.family.freedom(values))
         skewness = parts.skewed.skewness(cells, xp)
         places = {name: xp.data(index) for name, index in self.layout.indices.items()}
 
@@ -94,7 +111,7 @@ class BlockEngine(Engine):
             loc = location(values) - (selection_mean(values, xp) * delta)[places["cell_delta"]]
             loc = xp.concatenate([loc, _ZERO])[places["joint_cell"]]
             joint = xp.concatenate([scale(values), delta, _ONE])[places["joint_entry"]]
-            return loc, joint, values.get("nu", math.inf)
+            return loc, joint, parts.family.freedom(values)
 
         return formulas
 
@@ -109,7 +126,25 @@ class BlockEngine(Engine):
     def integrates(self) -> bool:
         return self._n_integrated > 0 or bool(self.recorded and self.recorded.integrates)
 
-    def plan(self, values: Values, tolerance: float | None = None) -> BlockTerms:
+    @cached_property
+    def _nodes(self) -> NodeBlocks:
+        assert isinstance(self.family.mixing, NodeMixing)
+        return NodeBlocks(self.layout.blocks, self.natural_plan, self.family.mixing)
+
+    def _block_tolerance(self, tolerance: float) -> float:
+        """Independent errors average out in the estimates as fast as sampling errors do.
+
+        So only a reported value shares its tolerance out among many blocks.
+        """
+        sharing = _MANY_BLOCKS if tolerance <= REPORT_TOLERANCE else 25
+        return tolerance / math.sqrt(np.clip(self._n_integrated, 1, sharing))
+
+    def plan(self, values: Values, tolerance: float | None = None) -> BlockTerms | NodeTerms:
+        if self.family.by_nodes:
+            nodes = 12 if tolerance is None else 16 if tolerance > REPORT_TOLERANCE else 24
+            each = tolerance and self._block_tolerance(tolerance)
+            limits = plan_limits(self._nodes, values, self.law(values), nodes, each)
+            return NodeTerms(self, self._nodes, limits)
         blocks, plan, count = self.layout.blocks, self.natural_plan, self._n_integrated
         if count:
             law = self.law(values)
@@ -117,10 +152,7 @@ class BlockEngine(Engine):
                 plan = planning.natural_plan(blocks, level=0)
             plan = planning.arrange(blocks, plan, law)
             if tolerance is not None:
-                # Independent errors average out in the estimates as fast as sampling errors do,
-                # so only a reported value shares its tolerance out among many blocks.
-                reported = tolerance <= REPORT_TOLERANCE
-                each = tolerance / math.sqrt(min(count, _MANY_BLOCKS if reported else 25))
+                each, reported = self._block_tolerance(tolerance), tolerance <= REPORT_TOLERANCE
                 plan = planning.refine(blocks, plan, law, each, reported or count < _MANY_BLOCKS)
         shifts = 6 if count < _MANY_BLOCKS else 3
         return BlockTerms(self, blocks, plan, math.log(2) * self.family.skew, shifts)
@@ -140,6 +172,9 @@ class BlockEngine(Engine):
         return self._least_squares and self._least_squares.step(statistics, values)
 
     def given_data(self, values: Values) -> Conditional:
+        if self.family.by_nodes:
+            law = self.law(values)
+            return NodeConditional(self.layout.blocks, self.natural_plan, law, self._nodes, values)
         return Conditional(self.layout.blocks, self.natural_plan, self.law(values))
 
     def sampled_statistics(
@@ -148,7 +183,7 @@ class BlockEngine(Engine):
         unobserved, blocks = self.given_data(values), self.layout.blocks
         algebra = self.algebra_under(self.block_weights)
         batches = 1 + count * len(blocks.lower) // NUMBERS_AT_ONCE
-        each = -(-count // batches)
+        each = whole_lanes(-(-count // batches))
         parts = (
             from_draws(algebra, blocks, *unobserved.draws(each, rng, thinning=2))
             for _ in range(batches)
@@ -160,19 +195,20 @@ class BlockEngine(Engine):
 
     def complete_likelihood(
         self, values: Values, count: int, rng: np.random.Generator
-    ) -> CompletedBlocks:
+    ) -> Completed:
         count = min(count, NUMBERS_AT_ONCE // len(self.layout.blocks.lower) + 1)
         cells = self.given_data(values).draws(count, rng)[0]
-        return CompletedBlocks(self.plan(values), cells, self.block_weights)
+        terms = completed_terms(self.plan(values), self.layout.blocks, cells)
+        return Completed(terms, cells.shape[1], self.block_weights)
 
     def table(self, cells: np.ndarray) -> np.ndarray:
         """Arrange one value for each cell of `layout.blocks` as (rows, columns, ...)."""
         return cells[self.layout.place].reshape(*self.response.shape, *cells.shape[1:])
 
     def draw(self, values: Values, rng: np.random.Generator) -> Floats:
-        loc, scale, nu = self.law(values)
+        loc, scale, _ = self.law(values)
         noise = self.algebra.multiply(self.algebra.cholesky(scale), rng.standard_normal(len(loc)))
-        spread = draw_mixing(nu, self.n_blocks, rng) ** -0.5
+        spread = self.family.mixing.draw(values, self.n_blocks, rng) ** -0.5
         if self.family.skew:
             spread *= np.sign(noise[self.layout.blocks.start[1:] - 1])
         return self.table(loc + noise * self.algebra.by_cell(spread))
@@ -189,12 +225,12 @@ class BlockEngine(Engine):
         unobserved = self.given_data(values)
         cells = unobserved.draws(1, rng)[0][:, 0]
         if whitened:
-            return self.table(self._sequential_scores(unobserved.law, cells))
+            return self.table(self._sequential_scores(values, unobserved.law, cells))
         return cell_laws(self.parts, values, self.response.shape[1]).normal_scores(
             self.table(cells)
         )
 
-    def _sequential_scores(self, law: planning.Elliptical, cells: Floats) -> Floats:
+    def _sequential_scores(self, values: Values, law: planning.Elliptical, cells: Floats) -> Floats:
         """Rosenblatt's transform: each cell given the selection cell and the cells before it."""
         algebra, start = self.algebra, self.layout.blocks.start
         block, within = positions(algebra.sizes)
@@ -207,14 +243,16 @@ class BlockEngine(Engine):
             shared = algebra.outer(unit, unit) - algebra.outer(delta, delta)
             scale = scale + shared / algebra.multiplicity
         white = algebra.multiply(algebra.cholesky(scale, inverted=True), rest)
-        if math.isinf(law.nu):
+        if not self.family.heavy:
             return white
         before = np.cumsum(white**2) - white**2
         distance += before - before[start[:-1]][block]
+        if isinstance(mixing := self.family.mixing, NodeMixing):
+            return node_scores(mixing, values, white, within / 2, distance / 2)
         freedom = law.nu + within + self.family.skew
         return normal_score(white * np.sqrt(freedom / (law.nu + distance)), freedom)
 
     def mixing_means(self, values: Values) -> Floats:
         if not self.family.heavy:
             return np.ones(self.n_blocks)
-        return self.plan(values, SEARCH_TOLERANCE).evaluate(self.law(values)).weight
+        return self.plan(values, SEARCH_TOLERANCE).mixing_means(values)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from censura.engines.blocks.engine import BlockEngine
+from censura.engines.blocks.node_conditional import NodeConditional
 from censura.engines.predictive import NormalMixture, Piecewise, Predictive
 from censura.engines.truncation import truncate
 from censura.kernels.arrays import Floats
@@ -59,12 +60,16 @@ def draw_latent(engine: BlockEngine, values: Values, rng: np.random.Generator) -
     unobserved, algebra = engine.given_data(values), engine.algebra
     first, nu = engine.layout.blocks.start[:-1], unobserved.law.nu
     whitener = algebra.cholesky(unobserved.law.scale, inverted=True)
-    white = algebra.multiply(whitener, unobserved.draws(1, rng)[0][:, 0] - unobserved.law.loc)
+    by_nodes = isinstance(unobserved, NodeConditional)
+    cells, mixing = (unobserved.with_mixing if by_nodes else unobserved.draws)(1, rng)  # type: ignore[attr-defined]
+    white = algebra.multiply(whitener, cells[:, 0] - unobserved.law.loc)
     slopes = np.column_stack([algebra.multiply(whitener, column) for column in cross.T])
     explained = np.add.reduceat(slopes[:, :, None] * slopes[:, None, :], first)
     roots, vectors = np.linalg.eigh(latent.scale - explained)
     noise = np.sqrt(np.maximum(roots, 0)) * rng.standard_normal(roots.shape)
-    if not math.isinf(nu):
+    if by_nodes:
+        noise /= np.sqrt(mixing)
+    elif not math.isinf(nu):
         rate = nu + np.add.reduceat(white**2, first)
         noise *= np.sqrt(rate / rng.chisquare(nu + algebra.sizes))[:, None]
     mean = loc + np.add.reduceat(slopes * white[:, None], first)

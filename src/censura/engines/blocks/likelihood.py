@@ -10,8 +10,8 @@ import numpy as np
 
 from censura.engines.blocks.algebra import BlockAlgebra
 from censura.engines.blocks.statistics import BlockStatistics, from_gradient
-from censura.engines.terms import Terms, Weights, weighted_sum
-from censura.kernels.arrays import Floats
+from censura.engines.terms import Likelihood, Terms, Weights, weighted_sum
+from censura.kernels.arrays import Floats, Integers
 from censura.kernels.boxes import planning
 from censura.kernels.boxes.layout import Blocks, Evaluation, Plan
 from censura.kernels.boxes.planning import Elliptical
@@ -56,6 +56,10 @@ class BlockTerms(Terms):
     shifts: int = 6
     """The independent lattices from which `estimate` takes its error."""
 
+    def of_detects(self, model: BlockModel, blocks: Blocks) -> "BlockTerms":
+        """The terms of other blocks, in which no cell is censored."""
+        return BlockTerms(model, blocks, planning.natural_plan(blocks), self.constant)
+
     @cached_property
     def _pieces(self) -> list[Plan]:
         return planning.split_plan(self.plan)
@@ -72,10 +76,11 @@ class BlockTerms(Terms):
     def pointwise(self, values: Values) -> Floats:
         return self.evaluate(self._law(values), slopes=False).loglik + self.constant
 
-    def total(self, values: Values, weights: Weights) -> Tensor:
-        return self.total_of(*self.model.formulas()(values), weights)
+    def mixing_means(self, values: Values) -> Floats:
+        return self.evaluate(self._law(values)).weight
 
-    def total_of(self, loc: Tensor, scale: Tensor, nu: Tensor, weights: Weights) -> Tensor:
+    def total(self, values: Values, weights: Weights) -> Tensor:
+        loc, scale, nu = self.model.formulas()(values)
         out = self.evaluate(numbers(loc, scale, nu), weights)
         d_loc = out.d_loc
         if weights is not None:
@@ -107,27 +112,41 @@ class BlockTerms(Terms):
         return total + xp.data(np.array(self._constants(weights))) if self.constant else total
 
 
-class CompletedBlocks:
-    """Implements `CompleteLikelihood` for draws of all cells, (cells, copies)."""
+@dataclass
+class _Repeated:
+    """Implements `BlockModel` for copies of a model's blocks."""
 
-    def __init__(self, original: BlockTerms, cells: Floats, weights: Weights) -> None:
-        n_cells, self.copies = cells.shape
-        _, _, start, scale_start = original.blocks
-        starts = (start[:-1] + n_cells * np.arange(self.copies)[:, None]).ravel()
-        flat = cells.T.flatten()
-        blocks = Blocks(flat, flat, np.append(starts, flat.size), np.tile(scale_start, self.copies))
-        plan = planning.natural_plan(blocks)
-        self._all = BlockTerms(original.model, blocks, plan, original.constant)
-        self._source = np.tile(np.arange(n_cells), self.copies)
-        self._weights = None if weights is None else np.tile(weights, self.copies)
+    model: BlockModel
+    source: Integers
 
-    def _formulas(self, values: Values) -> tuple[Tensor, Tensor, Tensor]:
-        loc, scale, nu = self._all.model.formulas()(values)
-        return loc[self._source], scale, nu
+    def formulas(self, xp: Any = tape) -> Formulas:
+        def formulas(values: Values) -> tuple[Tensor, Tensor, Tensor]:
+            loc, scale, nu = self.model.formulas(xp)(values)
+            return loc[self.source], scale, nu
+
+        return formulas
+
+    def algebra_under(self, weights: Weights) -> BlockAlgebra:
+        raise NotImplementedError
+
+
+def completed_terms(terms: Any, blocks: Blocks, cells: Floats) -> Terms:
+    """The `terms` of these blocks, for draws of all their cells, (cells, copies)."""
+    n_cells, copies = cells.shape
+    starts, flat = (blocks.start[:-1] + n_cells * np.arange(copies)[:, None]), cells.T.flatten()
+    blocks = Blocks(flat, flat, np.append(starts, flat.size), np.tile(blocks.scale_start, copies))
+    return terms.of_detects(_Repeated(terms.model, np.tile(np.arange(n_cells), copies)), blocks)  # type: ignore[no-any-return]
+
+
+class Completed:
+    """Implements `CompleteLikelihood` from the terms of so many copies of the data, end to end."""
+
+    def __init__(self, terms: Terms, copies: int, weights: Weights) -> None:
+        self._all = Likelihood(terms, None if weights is None else np.tile(weights, copies))
+        self.copies = copies
 
     def __call__(self, values: Values) -> Tensor:
-        return self._all.total_of(*self._formulas(values), self._weights) / self.copies
+        return self._all(values) / self.copies
 
     def pointwise(self, values: Values) -> Floats:
-        terms = self._all.evaluate(numbers(*self._formulas(values)), slopes=False).loglik
-        return (terms if self._weights is None else terms * self._weights).reshape(self.copies, -1)
+        return self._all.pointwise(values).reshape(self.copies, -1)

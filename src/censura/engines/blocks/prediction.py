@@ -93,8 +93,9 @@ def _given_own_row(
         ends[:, :, dim:] = readings.lower, readings.upper
     ends = np.concatenate([[engine.cells.lower, engine.cells.upper], ends], axis=1)
     joined, points = engine.parts.join(new), min(points, 250)
+    held = engine.given_data(values).points_held(points)
     sizes = np.append(np.bincount(engine.block_of_row), 0)[blocks] + 1
-    batch = np.cumsum(sizes * columns * (points + sizes * columns)) // NUMBERS_AT_ONCE
+    batch = np.cumsum(sizes * columns * (held + sizes * columns)) // NUMBERS_AT_ONCE
     for some in np.split(np.arange(len(blocks)), np.flatnonzero(np.diff(batch)) + 1):
         known = np.flatnonzero(blocks[some] >= 0)
         past, place = engine.rows_of(blocks[some][known])

@@ -9,7 +9,7 @@ from censura.engines.protocol import Engine
 from censura.engines.runs import NUMBERS_AT_ONCE, offsets, positions
 from censura.kernels.arrays import Floats, Integers
 from censura.parts import tape
-from censura.parts.families import selection_mean, variance_inflation
+from censura.parts.families import selection_mean
 from censura.parts.parameters import Values
 from censura.parts.part import Cells
 
@@ -62,7 +62,8 @@ def semivariances(
     parts = engine.parts
     variances = cell_laws(parts, values, 1).flat(np.arange(len(engine.response)))
     gap = variances.variance[pairs.left] + variances.variance[pairs.right]
-    gap = (gap - 2 * parts.covariance(left, right, tape)(values)) * variance_inflation(variances.nu)
+    gap -= 2 * parts.covariance(left, right, tape)(values)
+    gap *= parts.family.mixing.inflation(values)
     if (delta := variances.delta) is not None:
         gap -= (selection_mean(values) * (delta[pairs.left] - delta[pairs.right])) ** 2
     return np.asarray(seen), gap / 2
