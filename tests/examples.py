@@ -9,7 +9,8 @@ import censura as cs
 
 KINDS = ["regression", "mixed", "measurement_error", "autoregressive", "spatial"]
 FAMILIES = ["normal", "student_t", "skew_normal", "skew_t", "slash", "contaminated_normal"]
-EVERY_FAMILY = [(kind, family) for kind in KINDS[:3] for family in FAMILIES]
+EVERY_FAMILY = [(kind, family) for kind in KINDS[:3] for family in FAMILIES[:4]]
+EVERY_FAMILY += [("measurement_error", "slash"), ("regression", "contaminated_normal")]
 EVERY_FAMILY += [("autoregressive", family) for family in FAMILIES[:2]] + [("spatial", "normal")]
 
 

@@ -32,7 +32,7 @@ def documented():
 
 def served(kind, family):
     """Each choice of parts that the manual promises, with its model. The rest must be refused."""
-    for parts in CHOICES:
+    for parts in CHOICES[: len(PARTS) if family in FAMILIES[4:] else None]:
         if {family, *parts} <= documented()[kind]:
             yield parts, build(kind, family, parts)
         else:

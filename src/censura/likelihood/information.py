@@ -9,10 +9,11 @@ from censura.engines.terms import CompleteLikelihood
 from censura.errors import InputError
 from censura.kernels.arrays import Floats, Integers
 from censura.likelihood.objective import curvature, jacobian, objective
+from censura.parts.families import TAIL_PARAMETERS
 from censura.parts.parameters import ParameterSpace
 
 KINDS = ("observed", "empirical", "sandwich", "louis", "cluster")
-_FLAT = 1e-5
+_FLAT, _HELD = 1e-5, 1e8
 
 
 def check_kind(kind: str) -> str:
@@ -93,14 +94,18 @@ def reported_covariance(
 
     An estimate gets NaN if the likelihood is flat along it, or if it is pinned on its boundary.
     """
-    covariance, flat = invert(information)
+    values, held = space.constrain(free), np.zeros(space.size)
+    edges = space.at_boundary(values)
+    # Near the normal, the tails of a slash or a contamination trade off with the scale.
+    for name in edges.keys() & TAIL_PARAMETERS:
+        held[space.places[name]] = _HELD * space.members[name].pinned(values)
+    covariance, flat = invert(information + np.diag(held))
     if meat is not None:
         covariance = covariance @ meat @ covariance
     slopes = jacobian(space.reported, free, 1e-6, space.reported(free))
     lengths = np.linalg.norm(slopes, axis=1)
     undefined = np.linalg.norm(slopes @ flat, axis=1) > 0.05 * lengths
-    values = space.constrain(free)
-    for name in space.at_boundary(values):
+    for name in edges:
         undefined[space.places[name]] |= space.members[name].pinned(values)
     covariance = slopes @ covariance @ slopes.T
     covariance[undefined], covariance[:, undefined] = np.nan, np.nan

@@ -37,6 +37,8 @@ TAIL_PARAMETERS = ("nu", "rho")
 NU_MAX = 1e5
 LAM_MAX = 100.0
 _ANGLE_MAX = math.atan(LAM_MAX)
+_NO_KURTOSIS = 0.006
+"""The excess kurtosis of a t with 1000 degrees of freedom, or of a slash with a nu of 23."""
 _FEWEST_OUTLIERS, _MOST_OUTLIERS = 1e-9, 0.99
 
 
@@ -172,13 +174,14 @@ class DegreesOfFreedom(Parameter):
         if values[self.key] < self.least * 1.002:
             least = "nu_min" if self.tail_ratio == 1 else f"nu_min / {self.tail_ratio:g}"
             return f"nu is at {least} = {self.least:g}: the tails may be heavier still"
-        if values[self.key] > 1000:
+        if values[self.key] > (1000 if self.tail_ratio == 1 else 23):
             return "nu is so large that the errors are normal in effect"
         return None
 
 
 def _uncontaminated(values: Values) -> bool:
-    return bool(values["nu"] < 1e-5 or values["rho"] > 0.98)
+    nu, extra = values["nu"], 1 / values["rho"] - 1
+    return bool(3 * nu * (1 - nu) * (extra / (1 + nu * extra)) ** 2 < _NO_KURTOSIS)
 
 
 @dataclass(eq=False)

@@ -52,6 +52,14 @@ class Conditional:
         seed = int(rng.integers(1 << 31))
         return sampling.conditional_draws(self.blocks, self.plan, self.law, count, seed, thinning)
 
+    def with_mixing(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """One joint draw of the cells, and of each block's u."""
+        cells, weights = (part[:, 0] for part in self.draws(1, rng))
+        if math.isinf(self.law.nu):
+            return cells, weights
+        shape = (self.law.nu + np.diff(self.blocks.start)) / 2
+        return cells, weights * rng.gamma(shape) / shape
+
     def _points(self, chosen: Integers, count: int) -> sampling.Points:
         return sampling.conditional_points(self.blocks, self.plan, self.law, chosen, count)
 

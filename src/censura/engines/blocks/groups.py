@@ -1,6 +1,5 @@
 """The block engine of a model with groups: their effects, given the data."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
@@ -69,15 +68,11 @@ class GroupBlocks(BlockEngine):
         if len(terms) == 1 and terms[0][0].n_groups == self.n_blocks:
             return [draw_latent(self, values, rng)]
         given, algebra, place = self.given_data(values), self.algebra, self.layout.place
-        (loc, scale, nu), start = given.law, self.layout.blocks.start
-        whitener, gap = algebra.cholesky(scale, inverted=True), given.draws(1, rng)[0][:, 0] - loc
-        spread, half = np.ones(self.n_blocks), rng.standard_normal(self.n_blocks)
-        if math.isfinite(nu):
-            rate = nu + np.add.reduceat(algebra.multiply(whitener, gap) ** 2, start[:-1])
-            spread = np.sqrt(rate / rng.chisquare(nu + algebra.sizes))
+        (loc, scale, _), start = given.law, self.layout.blocks.start
+        cells, mixing = given.with_mixing(rng)
+        gap, spread, half = cells - loc, mixing**-0.5, rng.standard_normal(self.n_blocks)
         rest = BlockEngine(self.response, replace(self.parts, effects=(), family=Family()))
-        normal = {key: value for key, value in values.items() if key != "nu"}
-        errors = rest.draw(normal, rng) - rest.fitted(normal)
+        errors = rest.draw(values, rng) - rest.fitted(values)
         gap[place] -= (errors * spread[self.block_of_row, None]).ravel()
         drawn = []
         for part, group, loadings in terms:

@@ -1,12 +1,10 @@
 """Variables that each block has but never shows: random effects, or a true value."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from censura.engines.blocks.engine import BlockEngine
-from censura.engines.blocks.node_conditional import NodeConditional
 from censura.engines.predictive import NormalMixture, Piecewise, Predictive
 from censura.engines.truncation import truncate
 from censura.kernels.arrays import Floats
@@ -58,20 +56,13 @@ def draw_latent(engine: BlockEngine, values: Values, rng: np.random.Generator) -
     latent = _latent(engine, values)
     loc, cross = _joint(engine, values, latent)
     unobserved, algebra = engine.given_data(values), engine.algebra
-    first, nu = engine.layout.blocks.start[:-1], unobserved.law.nu
+    first, (cells, mixing) = engine.layout.blocks.start[:-1], unobserved.with_mixing(rng)
     whitener = algebra.cholesky(unobserved.law.scale, inverted=True)
-    by_nodes = isinstance(unobserved, NodeConditional)
-    cells, mixing = (unobserved.with_mixing if by_nodes else unobserved.draws)(1, rng)  # type: ignore[attr-defined]
-    white = algebra.multiply(whitener, cells[:, 0] - unobserved.law.loc)
+    white = algebra.multiply(whitener, cells - unobserved.law.loc)
     slopes = np.column_stack([algebra.multiply(whitener, column) for column in cross.T])
     explained = np.add.reduceat(slopes[:, :, None] * slopes[:, None, :], first)
     roots, vectors = np.linalg.eigh(latent.scale - explained)
-    noise = np.sqrt(np.maximum(roots, 0)) * rng.standard_normal(roots.shape)
-    if by_nodes:
-        noise /= np.sqrt(mixing)
-    elif not math.isinf(nu):
-        rate = nu + np.add.reduceat(white**2, first)
-        noise *= np.sqrt(rate / rng.chisquare(nu + algebra.sizes))[:, None]
+    noise = np.sqrt(np.maximum(roots, 0) / mixing[:, None]) * rng.standard_normal(roots.shape)
     mean = loc + np.add.reduceat(slopes * white[:, None], first)
     return mean + np.einsum("bij,bj->bi", vectors, noise)
 

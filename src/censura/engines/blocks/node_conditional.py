@@ -38,7 +38,7 @@ class NodeConditional(Conditional):
         log_u, terms = nodes.mixing.rule(self.values, shape, rate, _NODES)
         terms += shape[:, None] * log_u - rate[:, None] * np.exp(log_u)
         if limits := plan_limits(nodes, self.values, law, _NODES, 0.005):
-            own, log_weights = nodes.nodes(self.values, detects, limits.tilt, _NODES)
+            own, log_weights = nodes.nodes(self.values, detects, limits.placing)
             logliks = nodes.logliks(law, own, planning.split_plan(limits.plan))
             log_u[nodes.censored], terms[nodes.censored] = own, logliks + log_weights
         return log_u, node_shares(terms)[1]
@@ -78,7 +78,11 @@ class NodeConditional(Conditional):
     def _distinct(self, count: int) -> int:
         return self._given_data[0].shape[1]
 
-    def with_mixing(
+    def with_mixing(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        cells, u = self._joint_draws(1, rng)
+        return cells[:, 0], u[:, 0]
+
+    def _joint_draws(
         self, count: int, rng: np.random.Generator, thinning: int = 64
     ) -> tuple[Floats, Floats]:
         """Joint draws of the cells (cells, draws) and of u (blocks, draws)."""
@@ -113,7 +117,7 @@ class NodeConditional(Conditional):
     def draws(
         self, count: int, rng: np.random.Generator, thinning: int = 64
     ) -> tuple[Floats, Floats]:
-        (cells, u), (log_u, shares) = self.with_mixing(count, rng, thinning), self._given_data
+        (cells, u), (log_u, shares) = self._joint_draws(count, rng, thinning), self._given_data
         complete = self.natural_plan.counts[:, OBSERVED] == np.diff(self.blocks.start)
         u[complete] = (shares * np.exp(log_u))[complete].sum(axis=1, keepdims=True)
         return cells, u

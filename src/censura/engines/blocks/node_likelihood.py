@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from censura.engines.blocks.likelihood import BlockModel, numbers
-from censura.engines.blocks.nodes import Detects, NodeBlocks
+from censura.engines.blocks.nodes import Detects, NodeBlocks, Placing
 from censura.engines.blocks.statistics import BlockStatistics, from_gradient
 from censura.engines.terms import Terms, Weights, weighted_sum
 from censura.kernels.arrays import Floats
@@ -30,8 +30,7 @@ _CHECKING_NODES = 18
 class Limits(NamedTuple):
     """How the censored blocks are integrated."""
 
-    tilt: Floats
-    n_nodes: int
+    placing: Placing
     plan: Plan
     tolerance: float | None
 
@@ -43,8 +42,8 @@ def plan_limits(
     if not len(nodes.censored):
         return None
     detects = nodes.detects(law)
-    tilt = nodes.tilt(values, law, detects)
-    log_u, log_weights = nodes.nodes(values, detects, tilt, count)
+    placing = nodes.place(values, law, detects, count)
+    log_u, log_weights = nodes.nodes(values, detects, placing)
     plan = nodes.arranged(law, log_u)
     if plan.largest[1] > 1:
         terms = nodes.logliks(law, log_u, planning.split_plan(plan))
@@ -55,7 +54,7 @@ def plan_limits(
             each = (tolerance or 0.02) / math.sqrt(min(most, 1.0))
             plan = planning.refine(blocks, plan._replace(sequence=some), normal, each, False)
         plan = plan._replace(sequence=sequence)
-    return Limits(tilt, log_u.shape[1], plan, tolerance)
+    return Limits(placing, plan, tolerance)
 
 
 @dataclass(eq=False)
@@ -138,7 +137,7 @@ class NodeTerms(Terms):
     ) -> None:
         assert self.limits
         nodes, some = self.nodes, self.nodes.censored
-        log_u, log_weights = nodes.nodes(values, detects, self.limits.tilt, self.limits.n_nodes)
+        log_u, log_weights = nodes.nodes(values, detects, self.limits.placing)
         blocks, normal, root = nodes.spread_out(law, log_u)
         terms = planning.evaluate(blocks, self._pieces, normal, slopes=False).loglik
         out.loglik[some], shares = node_shares(terms.reshape(log_u.shape) + log_weights)
@@ -183,7 +182,7 @@ class NodeTerms(Terms):
             detects, some = nodes.detects(law), nodes.censored
             logliks[some], errors[some] = self._replicated(values, law, detects, self.limits)
             if not nodes.mixing.discrete:
-                fewer = min(_CHECKING_NODES, self.limits.n_nodes * 3 // 4)
+                fewer = min(_CHECKING_NODES, self.limits.placing.n_nodes * 3 // 4)
                 check = plan_limits(nodes, values, law, fewer, self.limits.tolerance)
                 assert check
                 other, its_errors = self._replicated(values, law, detects, check)
@@ -194,7 +193,7 @@ class NodeTerms(Terms):
     def _replicated(
         self, values: Values, law: Elliptical, detects: Detects, limits: Limits
     ) -> tuple[Floats, Floats]:
-        log_u, log_weights = self.nodes.nodes(values, detects, limits.tilt, limits.n_nodes)
+        log_u, log_weights = self.nodes.nodes(values, detects, limits.placing)
         blocks, normal, _ = self.nodes.spread_out(law, log_u)
         terms, errors = planning.estimate(blocks, limits.plan, normal)
         total, shares = node_shares(terms.reshape(log_u.shape) + log_weights)

@@ -47,6 +47,16 @@ class Detects(NamedTuple):
     rate: Floats
 
 
+class Placing(NamedTuple):
+    """Where the censored blocks' nodes belong. Each array holds shapes, and then rates."""
+
+    tilt: Floats
+    """What a block's limits add to its `NodeBlocks.integrand`."""
+    planned: Floats
+    """That integrand, when the plan was made."""
+    n_nodes: int
+
+
 class NodeBlocks:
     """What the likelihood and the conditional laws share: where each block's nodes belong."""
 
@@ -88,13 +98,21 @@ class NodeBlocks:
             self._copies[count] = copies, planning.natural_plan(copies.blocks, level=0)
         return self._copies[count]
 
-    def nodes(
-        self, values: Values, detects: Detects, tilt: Floats, count: int
-    ) -> tuple[Floats, Floats]:
-        """log u and log weights of the censored blocks, the latter for the kernel's terms."""
-        shape, rate = self.shape[self.censored], detects.rate[self.censored]
-        log_u, log_weights = self.mixing.rule(values, shape + tilt[0], rate + tilt[1], count)
-        return log_u, log_weights + shape[:, None] * log_u
+    def integrand(self, values: Values, detects: Detects, tilt: Floats) -> Floats:
+        """The shape and the rate of a gamma density that is like each censored block's in u."""
+        return tilt + [self.shape[self.censored] + values["nu"], detects.rate[self.censored]]  # noqa: RUF005
+
+    def nodes(self, values: Values, detects: Detects, placing: Placing) -> tuple[Floats, Floats]:
+        """log u and log weights of the censored blocks, the latter for the kernel's terms.
+
+        Nodes stay where they were planned, which keeps the gradient exact, until the integrand
+        has moved by a third of its width. Then they follow it.
+        """
+        live = self.integrand(values, detects, placing.tilt)
+        slack = (np.abs(live) + 1) / (3 * np.sqrt(np.abs(live[0]) + 4))
+        shape, rate = np.clip(placing.planned, live - slack, live + slack)
+        log_u, log_weights = self.mixing.rule(values, shape - values["nu"], rate, placing.n_nodes)
+        return log_u, log_weights + self.shape[self.censored, None] * log_u
 
     def spread_out(self, law: Elliptical, log_u: Floats) -> tuple[Blocks, Elliptical, Floats]:
         """`Copies.at` for the censored blocks."""
@@ -111,7 +129,11 @@ class NodeBlocks:
         blocks, normal, _ = self.spread_out(law, log_u)
         return planning.evaluate(blocks, pieces, normal, slopes=False).loglik.reshape(log_u.shape)
 
-    def tilt(self, values: Values, law: Elliptical, detects: Detects) -> Floats:
+    def place(self, values: Values, law: Elliptical, detects: Detects, count: int) -> Placing:
+        tilt = self._tilt(values, law, detects)
+        return Placing(tilt, self.integrand(values, detects, tilt), count)
+
+    def _tilt(self, values: Values, law: Elliptical, detects: Detects) -> Floats:
         """The shape and the rate that each censored block's limits add to those of its detects.
 
         They are fitted to the log-probability of the limits where u is likely, so the nodes
@@ -123,7 +145,8 @@ class NodeBlocks:
         # A large nu would show the probability over too short a range.
         values = values | {"nu": min(values["nu"], _PILOT_NU)}
         for _ in range(4):
-            log_u, log_weights = self.nodes(values, detects, tilt, _PILOT_NODES)
+            placing = Placing(tilt, self.integrand(values, detects, tilt), _PILOT_NODES)
+            log_u, log_weights = self.nodes(values, detects, placing)
             terms = self.logliks(law, log_u, planning.split_plan(self.arranged(law, log_u)))
             u, shares = np.exp(log_u), node_shares(terms + log_weights)[1]
             rest = terms - detects.constant[self.censored, None]

@@ -24,6 +24,8 @@ def refusal(parts: Parts, cells: Censored) -> str | None:
     terms = [part for part in parts.effects if isinstance(part, GroupEffects)]
     if parts.errors.serial:
         return "rows whose errors are correlated are not independent given the effects"
+    if parts.family.by_nodes:
+        return f"not in the family {parts.family.name!r}, for which 'student_t' can stand"
     if not terms or len(terms) < len(parts.effects):
         return "it needs random effects of groups, and no others"
     groups = sorted((term.group for term in terms), key=np.max)
