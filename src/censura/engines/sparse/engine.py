@@ -41,7 +41,7 @@ class SparseEngine(LatentModel):
 
     @classmethod
     def refusal(cls, parts: Parts) -> str | None:
-        return refusals.refusal(parts)
+        return refusals.refusal(parts) or super().refusal(parts)
 
     def description(self) -> str:
         if not self.integrates:
