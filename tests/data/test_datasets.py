@@ -49,3 +49,8 @@ def test_the_arkansas_tables_ship_with_their_credit():
     assert samples["date"].isin(days["date"]).all()
     assert samples["date"].dt.year.agg(["min", "max"]).tolist() == [1990, 2012]
     assert "Geological Survey" in samples.attrs["credit"]
+    assert (
+        cs.describe(cs.read_table(cs.datasets.path("arkansas_ammonia")))["left"]["ammonia"] == 115
+    )
+    with pytest.raises(cs.InputError, match="No dataset 'wines' is shipped"):
+        cs.datasets.path("wines")

@@ -512,3 +512,12 @@ def test_qpcr_that_does_not_amplify_lies_above():
         cs.read_table(io.StringIO(table.format("NaN")))
     frame = cs.read_table(io.StringIO(table.format("NaN")), above={"Cq == ": 45})
     assert frame["Cq"].tolist() == ["31.2", ">45", ">45", ">45", "35"]
+
+
+def test_a_nameless_flag_is_seen_among_the_many_limits_of_a_long_table():
+    copies = pd.concat(
+        [D.assign(analyte=D.analyte + f" {k}", value=D.value * k) for k in range(1, 9)]
+    )
+    columns = {"analyte": copies.analyte, "k": mark(2, 1, copies), "w": copies.value}
+    with pytest.raises(cs.DataWarning, match=r"'k' seems to mark censored values of 'w'.*'2'"):
+        read(columns)

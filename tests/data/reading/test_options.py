@@ -91,6 +91,10 @@ def test_what_is_not_guessed(table, options, message):
             "'censored' may mark.*sense is open",
         ),
         ("a,b,u | 1.5,2.5,mg/l | 1.2,2.2,ug/l", "'u' holds several units"),
+        ("y,y_flag | 1.5,1 | 2.5,0 | 0.5,0", "'y_flag' may mark censored values of 'y'"),
+        ("y,Remark | 0.1,K | 2.5, | 0.5,", "'Remark' seems to mark.*If 'K' means below"),
+        ("y,y_cens | 0.1,0 | 0.1,0 | 0.1,0 | 2,1 | 3,1 | 4,1", "'y_cens' may mark"),
+        ("age,time,censored | 30,3.5,1 | 50,7.2,0 | 41,9.1,1 | 62,2.2,0", "values, but its sense"),
         ("y,Q | 1,U | 2,R | 3,", "'Q' holds the qualifiers 'R'"),
         ("y,y_bdl | 1,1 | 2, | 3,0", "'y_bdl' is empty beside 1"),
         ("y,y | 1.5,2 | 2.5,3 | 3.5,4", "More than one column is named 'y'"),
@@ -138,3 +142,9 @@ def test_a_column_that_may_split_samples_is_named():
     long = {"well": list("aabbcc"), "analyte": ["lead", "zinc"] * 3, "result": [1, 2, 3, 4, 5, 6]}
     with pytest.warns(cs.DataWarning, match=r"'verdict' was taken.*sample=\['well'\]"):
         cs.widen(long | {"verdict": ["low", "high", "high", "low", "low", "low"]})
+
+
+def test_a_row_of_limits_is_no_sample():
+    with pytest.warns(cs.DataWarning, match="row of limits"):
+        frame = read("well,y,z | Detection limit,0.1,0.5 | W1,ND,3 | W2,2,ND | W3,4,1")
+    assert frame["y"].tolist() == ["<0.1", "2", "4"] and frame["z"].tolist() == ["3", "<0.5", "1"]

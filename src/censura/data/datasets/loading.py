@@ -29,6 +29,22 @@ def available() -> pd.DataFrame:
     return table[["description", "credit", "licence"]].assign(shipped=table["url"].isna())
 
 
+def path(name: str) -> Path:
+    """The CSV file of a dataset that ships with the package, to try `read_table` or a command on.
+
+    Parameters
+    ----------
+    name : str
+        One of the names that `available` lists as shipped.
+    """
+    shipped = [key for key, entry in _catalogue().items() if "url" not in entry]
+    if not isinstance(name, str) or name not in shipped:
+        raise InputError(
+            f"No dataset {name!r} is shipped. {suggestion(str(name), shipped, 'shipped ones')}"
+        )
+    return _FOLDER / f"{name}.csv"
+
+
 def load(name: str) -> pd.DataFrame:
     """Load a dataset.
 
@@ -58,8 +74,8 @@ def load(name: str) -> pd.DataFrame:
         raise InputError(f"There is no dataset {name!r}. {advice}")
     entry = catalogue[name]
     folder = os.environ.get("CENSURA_DATA") if "url" in entry else _FOLDER
-    if folder and (path := Path(folder).expanduser() / f"{name}.csv").is_file():
-        frame = pd.read_csv(path, parse_dates=[entry["dates"]] if "dates" in entry else False)
+    if folder and (file := Path(folder).expanduser() / f"{name}.csv").is_file():
+        frame = pd.read_csv(file, parse_dates=[entry["dates"]] if "dates" in entry else False)
     else:
         frame = _download(name, entry["url"], entry["sha256"])
     frame.attrs["credit"] = entry["credit"]
@@ -82,11 +98,11 @@ def _download(name: str, url: str, sha256: str) -> pd.DataFrame:
         ) from error
     cache, file_name = Path(pooch.os_cache("censura")), url.rpartition("/")[2]
     try:
-        path = pooch.retrieve(url, f"sha256:{sha256}", fname=file_name, path=cache)
+        file = pooch.retrieve(url, f"sha256:{sha256}", fname=file_name, path=cache)
     except (OSError, ValueError) as error:
         cause = "its checksum is wrong" if "SHA256" in str(error) else type(error).__name__
         raise InputError(
             f"Could not download the dataset {name!r} ({cause}). Try again when online, or save "
             f"{url} as {cache / file_name}, or {by_hand}"
         ) from error
-    return convert(name, Path(path))
+    return convert(name, Path(file))

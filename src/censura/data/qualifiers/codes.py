@@ -11,6 +11,7 @@ import pandas as pd
 
 from censura.data.cells import tidy
 from censura.data.flags import BLANK, LEFT, NO, OBSERVED, RIGHT, UNKNOWN, YES, flag_codes
+from censura.data.qualifiers import names
 from censura.errors import InputError
 
 # A trace is under the quantitation limit: an estimated detect if it has a value of its own.
@@ -94,9 +95,37 @@ class Flag(NamedTuple):
         """The meaning in each of these rows."""
         return self.meanings[self.levels.positions[rows]]
 
+    def first_word(self, meaning: int) -> str | None:
+        """The first cell in use that has this meaning."""
+        found = np.flatnonzero((self.meanings == meaning) & (self.levels.counts() > 0))
+        return self.levels.written[found[0]] if len(found) else None
+
     def spellings(self, rows: np.ndarray) -> list[str]:
         """The distinct cells in these rows."""
         return [self.levels.written[at] for at in pd.unique(self.levels.positions[rows])]
+
+
+def read_flag(name: str, levels: Levels, declared: Mapping[str, int], sure: bool) -> Flag:
+    """The meanings of a column's words. Answers stay `YES` and `NO` unless the sense is known.
+
+    `sure` says that the column is a flag, so that a yes means censored unless its name says else.
+    """
+    answers = [answer_of(word) for word in levels.words]
+    own = {word: declared[word] for word in levels.words if word in declared}
+    if UNKNOWN not in answers and not own:
+        meanings = np.array(answers)
+    else:
+        meanings = np.array([meaning_of(word, declared) for word in levels.words])
+    open_words = np.isin(meanings, (YES, NO, UNKNOWN))
+    if own and len({*levels.words} - {""}) == 2 and UNKNOWN not in answers:
+        # Of a yes and a no, one settles the other.
+        meanings[open_words] = LEFT if OBSERVED in own.values() else OBSERVED
+    elif sure or np.isin(meanings, (LEFT, RIGHT)).any():
+        sense = names.flag_sense(name)
+        yes, no = (OBSERVED, LEFT) if sense == "detected" else (LEFT, OBSERVED)
+        yes = RIGHT if sense == "above" else yes
+        meanings = np.where(meanings == YES, yes, np.where(meanings == NO, no, meanings))
+    return Flag(name, levels, meanings.astype(np.int8), bool(own))
 
 
 class Declared(NamedTuple):

@@ -19,10 +19,16 @@ def spread_rows(rows: np.ndarray, size: int) -> np.ndarray:
     return rows[np.unique(np.random.default_rng(0).integers(len(rows), size=size))]
 
 
-def tie_rate(numbers: np.ndarray) -> float:
-    """The chance that two of the numbers are equal."""
-    counts = np.unique(numbers, return_counts=True)[1]
-    return float(counts @ (counts - 1)) / max(len(numbers) * (len(numbers) - 1), 1)
+def tie_rate(numbers: np.ndarray, groups: np.ndarray | None = None) -> float:
+    """The chance that two of the numbers, from one group, are equal."""
+
+    def pairs(values: np.ndarray) -> float:
+        counts = np.unique(values, return_counts=True)[1]
+        return float(counts @ (counts - 1))
+
+    if groups is None:
+        return pairs(numbers) / max(len(numbers) * (len(numbers) - 1), 1)
+    return pairs(groups + 1j * numbers) / max(pairs(groups), 1)
 
 
 def are_counts(numbers: np.ndarray) -> bool:
@@ -88,12 +94,7 @@ class Sample:
 
     def compare(self, name: str, marked: np.ndarray, rest: np.ndarray) -> "Contrast":
         """The column's marked rows against the `rest`."""
-        contrast = Contrast(self.numbers(name), marked, rest)
-        if self.groups is not None:
-            own = pd.Series(self.numbers(name)).groupby(self.groups)
-            places = (own.rank() - 0.5) / own.transform("count")
-            contrast.rank = Contrast(places.to_numpy(), marked, rest).rank
-        return contrast
+        return Contrast(self.numbers(name), marked, rest, self.groups)
 
     def could_limit(self, limit: str, result: str, marked: np.ndarray) -> bool:
         """Whether a column could hold the limits of the marked rows of a result."""
@@ -110,10 +111,20 @@ class Sample:
 
 
 class Contrast:
-    """The values in marked rows, set against those in the others."""
+    """The values in marked rows, set against those in the others of their `groups`."""
 
-    def __init__(self, numbers: np.ndarray, marked: np.ndarray, rest: np.ndarray) -> None:
+    def __init__(
+        self,
+        numbers: np.ndarray,
+        marked: np.ndarray,
+        rest: np.ndarray,
+        groups: np.ndarray | None = None,
+    ) -> None:
         known = ~np.isnan(numbers)
+        self._parts = [
+            (numbers[rows & known], None if groups is None else groups[rows & known])
+            for rows in (marked, rest)
+        ]
         self.marked, self.rest = numbers[marked & known], np.sort(numbers[rest & known])
         # The marked rows are empty or hold words, though most others hold a number.
         self.vacant = bool(
@@ -128,6 +139,11 @@ class Contrast:
             places = [np.searchsorted(self.rest, self.marked, side) for side in ("left", "right")]  # type: ignore[call-overload]
             self.rank = float(np.mean(places)) / len(self.rest)
             self.shared = float(np.mean(places[1] - places[0])) / len(self.rest)
+        if groups is not None:
+            own = pd.Series(numbers).groupby(groups)
+            self.rank = Contrast(
+                ((own.rank() - 0.5) / own.transform("count")).to_numpy(), marked, rest
+            ).rank
 
     def depth(self, side: int) -> float:
         """The share of the others that a marked value passes towards the middle: 0 at that end."""
@@ -140,7 +156,7 @@ class Contrast:
 
     @cached_property
     def _tie_rates(self) -> tuple[float, float]:
-        return tie_rate(self.marked), tie_rate(self.rest)
+        return tie_rate(*self._parts[0]), tie_rate(*self._parts[1])
 
     def is_varied(self) -> bool:
         """Whether the other rows vary as measurements do, and not as limits or codes."""

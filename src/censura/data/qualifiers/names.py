@@ -51,7 +51,7 @@ _ROLES = (
 @lru_cache(maxsize=4096)
 def words_of(name: str) -> tuple[str, ...]:
     """The words of a name in lower case, without accents or a unit: ZnCen is zn and cen."""
-    name = re.sub(rf"(?i)(?<![a-z])(?:{CONCENTRATION}|[mnu]g_(?:l|kg|ml))(?![a-z])", " ", name)
+    name = re.sub(rf"(?i)(?<![a-z])(?:{CONCENTRATION}|[mnu]g_(?:[dm]?l|kg))(?![a-z])", " ", name)
     plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[^\W_])(?=[A-Z][a-z]{2})", " ", plain)
     return tuple(re.findall(r"[^\W_]+|[<>]", spaced.lower()))
@@ -106,6 +106,17 @@ def limit_kind(name: str) -> str | None:
     if _has(name, _DETECTION):
         return "detection"
     return "unsaid" if _has(name, _LIMIT.removesuffix("|level")) else None
+
+
+def is_limit_label(text: str) -> bool:
+    """Whether a row's label names a laboratory's limit, and nothing else."""
+    named = limit_kind(text) in ("detection", "quantitation")
+    return (
+        named
+        and not stem(text)
+        and not re.search("(?i)[<>]|below|above|less|not", text)
+        and len(text) > 2
+    )
 
 
 def is_value(name: str) -> bool:

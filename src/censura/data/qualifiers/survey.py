@@ -7,23 +7,25 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from censura.data.cells import looks_like_results, spread_sample
 from censura.data.columns import listing
-from censura.data.flags import BLANK, LEFT, RIGHT, UNKNOWN
+from censura.data.flags import LEFT, RIGHT, UNKNOWN
 from censura.data.qualifiers import names
-from censura.data.qualifiers.codes import TRACE, Flag, Levels, Vocabulary, is_number, without_word
-from censura.data.qualifiers.evidence import SAMPLE_ROWS, Sample, spread_rows
-from censura.data.qualifiers.flag_columns import Doubt, Pairing, read_flag
-from censura.data.qualifiers.layouts import Layout, Match, match_layouts, meanings_in
-from censura.data.qualifiers.units import CONCENTRATION, UNIT, distinct_units
-
-_MOST_WORDS, _MOST_LEVELS = 60, 5
-_LIMIT_TYPE = r"[a-z ]*(?:detection|reporting|quanti(?:fic|t)ation) (?:limit|level)"
-_SUBSTANCES = re.compile(
-    r"(?i)\b(?:ph|lead|blei|plomb\w*|plomo|zin[ck]o?|copper|kupfer|cuivre|iron|cadmi\w+|arsen\w*"
-    r"|nickel|mercur\w+|mangan\w*|nitr[ai]\w+|ammoni\w+|\w*phosph\w+|chlor\w+|sul[fp]h?at\w*"
-    r"|\w*benzen\w*|toluen\w*|atrazin\w*|coli|pf[oh]\w+|calcium|sodium|glucose|creatinine)\b"
+from censura.data.qualifiers.answers import is_named_answer, pair_named, pair_unnamed
+from censura.data.qualifiers.codes import (
+    TRACE,
+    Flag,
+    Levels,
+    Vocabulary,
+    is_number,
+    read_flag,
 )
+from censura.data.qualifiers.evidence import SAMPLE_ROWS, Sample, spread_rows
+from censura.data.qualifiers.inventory import Inventory
+from censura.data.qualifiers.layouts import Layout, Match, meanings_in
+from censura.data.qualifiers.pairing import Doubt, Pairing
+from censura.data.qualifiers.units import distinct_units
+
+_LIMIT_TYPE = r"[a-z ]*(?:detection|reporting|quanti(?:fic|t)ation) (?:limit|level)"
 
 
 @dataclass
@@ -43,7 +45,7 @@ class Parts:
     layout: Layout = field(default_factory=Layout)
 
 
-class Survey:
+class Survey(Inventory):
     """The parts of a table's results, and the doubts that remain.
 
     `flags` pairs results with their flags outright, and `ignored` columns are no flags here.
@@ -62,17 +64,9 @@ class Survey:
         unit_columns: Mapping[str, str] | None = None,
         sole: str | None = None,
     ) -> None:
+        super().__init__(frame, vocabulary or Vocabulary(), flags or ())
         self.sole = sole
-        self.frame, self.vocabulary = frame, vocabulary or Vocabulary()
         self.parts: dict[str, Parts] = {}
-        self.matches = match_layouts(tuple(frame.columns))
-        self.results: list[str] = []
-        self.labels: list[str] = []
-        self.levels: dict[str, Levels] = {}
-        self._words: dict[str, list[str]] = {}
-        for name in frame.columns:
-            self._classify(name, name in (flags or ()))
-        self.units = [name for name in self.labels if self._holds_units(name)]
         self._pair_flags(flags or {}, {*ignored, *self.units}, focus)
         if not set(frame.columns) <= set(ignored):
             self._pair_twins(ignored)
@@ -115,21 +109,6 @@ class Survey:
                 parts.columns.setdefault("limit_type", name)
         return parts
 
-    def analyte(self) -> str | None:
-        """The column that says what each row measured, by its name or by the substances in it."""
-        labels = [name for name in self.labels if name not in self.units]
-        labels = [
-            name for name in labels if not names.is_circumstance(name) and not names.is_flag(name)
-        ]
-        named = [name for name in labels if names.is_analyte(name)]
-        if len(named) == 1:
-            return named[0]
-        for name in named or labels:
-            words = self._words[name]
-            if 3 * sum(bool(_SUBSTANCES.search(word)) for word in words) >= max(len(words), 1):
-                return name
-        return next(iter(named), None)
-
     def main_result(self) -> str | None:
         """The one result that a column called only "unit" or "MDL" can belong to."""
         results = [name for name in self.results if not names.limit_kind(name)]
@@ -146,42 +125,6 @@ class Survey:
             if found:
                 return found[0] if len(found) == 1 else None
         return None
-
-    def _classify(self, name: str, is_result: bool) -> None:
-        values = self.frame[name]
-        if values.dtype.kind in "mMc":
-            return
-        numeric = values.dtype.kind in "iuf"
-        if numeric and len(pd.unique(values.array[:200])) > _MOST_LEVELS + 1:
-            self.results.append(name)
-            return
-        sample = spread_sample(values, 200)
-        # How often a cell occurs matters only among words.
-        sample = list(set(sample)) if numeric else sample
-        cells = [str(cell) for cell in sample]
-        declared = self.vocabulary.within(name)
-        usual = meanings_in(self.matches[name].layout.cells) if name in self.matches else {}
-        others = (without_word(cell, [*declared, *usual]) for cell in cells)
-        if numeric or is_result or looks_like_results(others):
-            self.results.append(name)
-            few = len(set(cells)) <= _MOST_LEVELS and all(len(cell) < 6 for cell in cells)
-            if not few or not all(re.fullmatch(r"-?\d+(?:\.0)?|\.", cell) for cell in cells):
-                return
-        else:
-            self.labels.append(name)
-            self._words[name] = list(set(cells))
-        if len(set(cells)) <= _MOST_WORDS and all(map(np.isscalar, sample)):
-            self.levels[name] = Levels.of(values)
-
-    def _holds_units(self, name: str) -> bool:
-        if name not in self.levels:
-            return False
-        words, counts = self.levels[name].words[:-1], self.levels[name].counts()[:-1]
-        if names.is_unit(name):
-            known = any(re.match(rf"(?:{UNIT})(?!\w)", word) and word != "n/a" for word in words)
-            return known or names.named_for(name, self.results) is not None
-        known_rows = counts[[bool(re.match(CONCENTRATION, word)) for word in words]].sum()
-        return bool(words) and 3 * known_rows >= counts.sum()
 
     def _read(self, name: str, sure: bool, layout: Layout | None = None) -> Flag:
         declared = meanings_in(layout.codes) if layout else {}
@@ -215,8 +158,7 @@ class Survey:
         every = [flag for _, flag in sure] + [flag for _, flag, _ in listed] + coded
         self.sample = Sample(self.frame, _sample_rows(len(self.frame), every), self.analyte())
         flag_names = {flag.column for flag in every}
-        answers = [f for f in free if f.column not in flag_names and names.flag_sense(f.column)]
-        answers = [flag for flag in answers if _are_answers(flag)]
+        answers = [f for f in free if f.column not in flag_names and is_named_answer(f)]
         flag_names |= {flag.column for flag in answers}
         self.results = [name for name in self.results if name not in flag_names]
         self.labels = [name for name in self.labels if name not in flag_names]
@@ -225,23 +167,23 @@ class Survey:
             pairing.apply(result, flag)
         for result, flag, layout in listed:
             if layout.confirm and LEFT in flag.meanings and not pairing.tracks(flag, result):
-                word = flag.levels.written[flag.meanings.tolist().index(LEFT)]
+                word = flag.first_word(LEFT) or ""
                 pairing.doubt_sense(flag, result, word, LEFT, "may mark")
             else:
                 pairing.apply(result, flag)
         self.worded = [flag.column for flag in pairing.pair_codes(coded)]
         unnamed = [flag for flag in free if flag.column not in flag_names]
-        unnamed += [flag for flag in answers if not pairing.pair_named_answers(flag)]
+        unnamed += [flag for flag in answers if not pair_named(pairing, flag)]
         among = [
             name
             for name in (self.results if focus is None else focus)
-            if name in self.results and name not in self.levels and name not in pairing.applied
+            if name in self.results and name not in pairing.applied
+            if name not in self.levels or not self.sample.has_few_values(name)
             if not names.limit_kind(name) and not names.is_identifier(name)
             if self.frame[name].dtype.kind in "iuf" or not self.sample.censored(name).any()
         ]
         for flag in unnamed if among else ():
-            if 2 <= np.count_nonzero(flag.levels.counts()) <= _MOST_LEVELS:
-                pairing.pair_unnamed(flag.column, flag.levels, among)
+            pair_unnamed(pairing, flag, among)
         self.doubts = pairing.doubts
         for result, own in pairing.applied.items():
             self.parts[result] = Parts(flags=own)
@@ -315,15 +257,9 @@ def _suits(flag: Flag, layout: Layout) -> bool:
     return bool(layout.codes) or any(word[:1] in ("<", ">") for word in flag.levels.words)
 
 
-def _are_answers(flag: Flag) -> bool:
-    """Whether a column holds a yes and a no, or a few numbered codes such as -1, 0 and 1."""
-    words = {w for w, m in zip(flag.levels.words, flag.meanings, strict=True) if m != BLANK}
-    return UNKNOWN not in flag.meanings or words <= {"-1", "0", "1", "2"}
-
-
 def _sample_rows(count: int, flags: list[Flag]) -> np.ndarray:
     """Rows from all over the table, and enough of those that each flag marks."""
     rows = [spread_rows(np.arange(count), SAMPLE_ROWS)]
     for flag in flags if count > SAMPLE_ROWS else ():
-        rows.append(spread_rows(np.flatnonzero(np.isin(flag.codes(), (LEFT, RIGHT))), 100))
+        rows.append(spread_rows(np.flatnonzero(np.abs(flag.codes()) == RIGHT), 100))
     return np.unique(np.concatenate(rows))

@@ -17,7 +17,7 @@ from censura.data.cells import MISSING_WORDS, NUMBER, looks_like_results
 from censura.data.qualifiers.codes import without_word
 from censura.data.qualifiers.units import UNIT, distinct_units, unit_key
 from censura.data.reading.dates import DateColumn, looks_like_dates
-from censura.data.reading.formats.grid import Grid
+from censura.data.reading.formats.grid import Grid, is_filled
 from censura.data.reading.numbers import Marks, holds, matches, plain_numbers
 from censura.data.reading.request import Account
 from censura.data.reading.results import doubt_sentinels
@@ -121,12 +121,15 @@ def _first_parts(name: str, text: Any, conventions: Conventions, account: Accoun
 
 
 def _sample(text: Any, size: int = 500) -> list[str]:
-    present = np.flatnonzero(pc.binary_length(text).to_numpy())
+    present = np.flatnonzero(is_filled(text))
     return text.take(present[:: -(-len(present) // size) or 1]).to_pylist()
 
 
 def _nulled(text: Any, words: list[str]) -> Any:
-    found = pc.is_in(text, pa.array(words, pa.string()))
+    only_empty = words == [""]
+    found = (
+        pa.array(~is_filled(text)) if only_empty else pc.is_in(text, pa.array(words, pa.string()))
+    )
     return pc.if_else(found, None, text) if pc.any(found).as_py() else text
 
 

@@ -64,7 +64,8 @@ class Marks:
 def holds(text: Any, characters: str) -> bool:
     """Whether any cell may hold one of these characters; a search of the raw bytes."""
     raw = text.buffers()[2]
-    content = b"" if raw is None else raw.to_pybytes()
+    ends = np.frombuffer(text.buffers()[1], dtype=np.int32)[[text.offset, text.offset + len(text)]]
+    content = b"" if raw is None else raw[ends[0] : ends[1]].to_pybytes()
     # One byte is found far faster than several.
     return any(code[:1] in content and code in content for code in map(str.encode, characters))
 

@@ -145,10 +145,11 @@ class Result:
         for flag in self.parts.flags:
             rows = slice(None) if self.rows is None else self.rows
             codes = flag.codes(rows)
-            marks = np.isin(codes, (LEFT, RIGHT)) | (
-                (codes == TRACE) & ~limits.is_estimate(self, cells, codes)
+            estimates = limits.is_estimate(self, cells, codes)
+            marks = (np.abs(codes) == RIGHT) | ((codes == TRACE) & ~estimates)
+            sides += (marks & (sides == 0)) * np.where(
+                codes == RIGHT, np.int8(RIGHT), np.int8(LEFT)
             )
-            sides = np.where(marks & (sides == 0), np.where(codes == RIGHT, RIGHT, LEFT), sides)
             rejected |= codes == REJECTED
             for entry in self.request.vocabulary.within(flag.column, numbers=True).values():
                 which = np.array(flag.levels.words) == entry.word
@@ -251,19 +252,31 @@ def record(
     doubt_sentinels(account, name, lower[kinds["detected"]])
 
 
+def _repeats(values: pd.Series) -> bool:
+    """Whether it pays to work on the distinct cells alone."""
+    return 10 * values.iloc[:20_000].nunique() < 9 * min(len(values), 20_000)
+
+
 def result_column(lower: np.ndarray, upper: np.ndarray) -> pd.Series:
     """Floats if nothing is censored, and otherwise canonical laboratory strings."""
-    exact = lower == upper
-    if (exact | (np.isinf(lower) & np.isinf(upper))).all():
+    exact, left, right = lower == upper, np.isinf(lower), np.isinf(upper)
+    if (exact | (left & right)).all():
         return pd.Series(np.where(exact, lower, np.nan))
-    return format_cells(lower, upper)
+    numbers = pd.Series(np.where(left, upper, lower))
+    if not (exact | left | right).all() or not _repeats(numbers):
+        return format_cells(lower, upper)
+    # Each distinct number is written once: as it is, as an upper limit and as a lower one.
+    codes, distinct = pd.factorize(numbers.to_numpy())
+    ends = np.full(len(distinct), np.inf)
+    lowest = np.where(np.isinf(distinct), -np.inf, distinct)
+    text = format_cells(np.r_[lowest, -ends, lowest], np.r_[distinct, distinct, ends])
+    return pd.Series(text.array.take(codes + len(distinct) * np.where(left, 1, 2 * right)))
 
 
 def self_contained_column(account: Account, name: str, values: pd.Series) -> pd.Series | None:
     """`result_column`, from the distinct cells alone; None if one is faulty or needs a limit."""
-    repeats = 10 * values.iloc[:20_000].nunique() < 9 * min(len(values), 20_000)
     codes, distinct = (
-        pd.factorize(values, use_na_sentinel=False) if repeats else (slice(None), values)
+        pd.factorize(values, use_na_sentinel=False) if _repeats(values) else (slice(None), values)
     )
     cells = parse_cells(pd.Series(distinct))
     if (cells.reading > Reading.QUALIFIED).any():

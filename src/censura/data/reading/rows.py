@@ -1,4 +1,4 @@
-"""Rows that are no samples: quality-control blanks, and the doses of a pharmacokinetic table."""
+"""Rows that are no samples: quality-control blanks, doses, and rows that give the limits."""
 
 import re
 from typing import Any
@@ -8,7 +8,9 @@ import pandas as pd
 
 from censura.data.cells import Reading, parse_cells
 from censura.data.columns import listing
+from censura.data.qualifiers import names
 from censura.data.qualifiers.codes import Levels
+from censura.data.qualifiers.evidence import spread_rows
 from censura.data.qualifiers.layouts import match_layouts, present
 from censura.data.reading.request import Account, Request
 
@@ -44,8 +46,9 @@ def sample_rows(frame: pd.DataFrame, request: Request, account: Account) -> np.n
             if name:
                 return every
     for name in (name for name in frame.columns if frame[name].dtype.kind in "OU"):
-        # Blanks recur, so the first rows show whether the column could name them.
-        if frame[name].iloc[:2000].astype(str).nunique() > 20:
+        # Blanks recur, so some thousands of rows show whether the column names any.
+        some = frame[name].iloc[spread_rows(every, 5000)].dropna().astype(str).unique()
+        if len(some) > 20 or not any(re.search(_BLANKS, word.lower()) for word in some):
             continue
         _, marked, words = marked_rows(
             frame[[name]].astype(str), {"column": [name], "cells": _BLANKS}
@@ -59,6 +62,23 @@ def sample_rows(frame: pd.DataFrame, request: Request, account: Account) -> np.n
                 "among the samples. Give all_rows=False to leave them out, or True to keep them.",
             )
     return every
+
+
+def limit_rows(frame: pd.DataFrame, results: list[str], account: Account) -> list[int]:
+    """The rows at either end that give each column's limit, as in "MDL, 0.1, 0.5"."""
+    ends = sorted({*range(min(len(frame), 4)), *range(max(len(frame) - 2, 0), len(frame))})
+    for name in [name for name in frame.columns[:3] if frame[name].dtype.kind in "OU"]:
+        if name in results or names.is_flag(name):
+            continue
+        labels = {at: str(frame[name].iloc[at]) for at in ends}
+        found = {at: label for at, label in labels.items() if names.is_limit_label(label)}
+        is_labels = found and 2 * frame[name].nunique() > min(len(frame), 8)
+        if is_labels and frame[name].isin(found.values()).sum() == len(found) < len(frame) / 2:
+            said = f"the row of limits ({listing(found.values())} in column {name!r})"
+            account.left_out.append(said)
+            account.doubt(None, f"Left out {said}. Give all_rows=True if it is a sample.")
+            return list(found)
+    return []
 
 
 def _leave_out(

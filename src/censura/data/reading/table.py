@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from censura.data.reading.formats.opening import open_table
 from censura.data.reading.long import widen_rows
 from censura.data.reading.request import Account, Columns, Limits, Request, Units, Words, as_list
 from censura.data.reading.roles import is_widened_unasked, named_roles
-from censura.data.reading.rows import sample_rows
+from censura.data.reading.rows import limit_rows, sample_rows
 from censura.errors import InputError
 
 
@@ -163,7 +164,10 @@ def read_table(
         frame = widen_rows(frame, options, request, account, _row_namer(grid))
         wide.tidy_results(frame, [name for name in pending if name in frame.columns], account)
     elif not is_widened_unasked(names) or limits is not None or flags is not None:
-        if len(rows := sample_rows(frame, request, account)) < len(frame):
+        given = [] if all_rows else limit_rows(frame, pending, account)
+        if len(given) == 1 and limits is None:
+            request = replace(request, limits=wide.limits_in_row(frame, given[0], pending))
+        if len(rows := _without(sample_rows(frame, request, account), given)) < len(frame):
             frame = frame.iloc[rows].reset_index(drop=True)
         place = _row_namer(grid, rows)
         wide.settle_results(frame, pending, flags, unit_columns or {}, request, account, place)
@@ -194,6 +198,10 @@ def _check_mappings(**options: Any) -> None:
     for name, option in options.items():
         if option is not None and not isinstance(option, Mapping):
             raise InputError(f"{name} must be a dict, as in {examples[name]}.")
+
+
+def _without(rows: np.ndarray, others: list[int]) -> np.ndarray:
+    return rows[~np.isin(rows, others)] if others else rows
 
 
 def _existing(names: list[str], given: Any, role: str) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from censura.data.cells import Cells, Reading, parse_cells
+from censura.data.cells import Cells, Reading, parse_cell, parse_cells
 from censura.data.columns import column, listing
 from censura.data.flags import LEFT, RIGHT
 from censura.data.qualifiers import names
@@ -150,6 +150,12 @@ def _are_labels(cells: Cells) -> bool:
     )
     unread = np.isin(cells.reading, (Reading.REVERSED, Reading.UNREADABLE))
     return bool(unread.any() and not censored.any() and (numbers % 1 == 0).all())
+
+
+def limits_in_row(frame: pd.DataFrame, position: int, pending: list[str]) -> dict[str, float]:
+    """Each result's limit, from the row that gives them."""
+    limits = {name: parse_cell(str(frame[name].iloc[position]))[1] for name in pending}
+    return {name: limit for name, limit in limits.items() if np.isfinite(limit)}
 
 
 def tidy_results(frame: pd.DataFrame, pending: list[str], account: Account) -> None:

@@ -39,12 +39,20 @@ def trimmed(text: Any) -> Any:
     """Arrow text as one array, with no nulls and no spaces round its cells."""
     text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
     text = text.fill_null("")
-    if pc.all(pc.string_is_ascii(text)).as_py():
-        return pc.ascii_trim_whitespace(text)
+    raw = np.frombuffer(text.buffers()[2] or b"", dtype=np.int8)
+    # Bytes beyond ASCII are negative, and spaces are at most 32.
+    if (lowest := raw.min(initial=127)) >= 0:
+        return text if lowest > 32 else pc.ascii_trim_whitespace(text)
     visible = pc.replace_substring_regex(text, "[\u200b\ufeff]", "")
     distinct = pc.utf8_trim_whitespace(visible).dictionary_encode()
     words = [unicodedata.normalize("NFC", word) for word in distinct.dictionary.to_pylist()]
     return pa.array(words, pa.string()).take(distinct.indices)
+
+
+def is_filled(text: Any) -> np.ndarray:
+    """Which cells are not empty, from where each starts and ends."""
+    ends = np.frombuffer(text.buffers()[1], dtype=np.int32)[text.offset :][: len(text) + 1]
+    return ends[1:] > ends[:-1]
 
 
 def grid_from_rows(rows: list[list[str]]) -> Grid:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from censura.data.cells import Reading, parse_cell, quoted
 from censura.data.columns import listing
 from censura.data.qualifiers.units import UNIT
-from censura.data.reading.formats.grid import Grid
+from censura.data.reading.formats.grid import Grid, is_filled
 from censura.data.reading.numbers import holds, matches
 from censura.data.reading.request import Account
 from censura.errors import InputError
@@ -107,7 +107,7 @@ def extract_table(
     grid = _one_table(grid, position, table, account)
     above = grid.cells(0, position + 1)
     labels = [" ".join(cell.split()) for cell in above[-1]] if above else [""] * len(grid.columns)
-    filled = np.array([pc.binary_length(text).to_numpy() > 0 for text in grid.columns])
+    filled = np.array([is_filled(text) for text in grid.columns])
     keep = filled.any(axis=0) & ~np.isin(grid.rows, skip_rows)
     keep[: position + 1] = False
     if above:
@@ -123,8 +123,10 @@ def extract_table(
     if above and grid.native is None:
         _refuse_overflow(grid, keep & filled[max(_filled(labels)) + 1 :].any(axis=0))
     names = [names[index] for index in wanted]
-    mask = pa.array(keep)
-    columns = [grid.columns[index].filter(mask) for index in wanted]
+    start, mask = int(keep.argmax()), pa.array(keep)
+    whole = keep[start:].all()
+    columns = [grid.columns[index] for index in wanted]
+    columns = [text[start:] if whole else text.filter(mask) for text in columns]
     native = grid.native and [grid.native[index][keep] for index in wanted]
     return Grid(columns, grid.rows[keep], native, names, units, notes, grid.separator, repeated)
 

@@ -1,19 +1,17 @@
-"""Finding the columns that flag results, what they mean, and which result each belongs to."""
+"""Which result a column of signs or qualifier codes belongs to."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from censura.data.columns import formula_name, listing
-from censura.data.flags import BLANK, LEFT, NO, OBSERVED, RIGHT, UNKNOWN, YES
+from censura.data.flags import BLANK, LEFT, RIGHT, UNKNOWN
 from censura.data.qualifiers import names
-from censura.data.qualifiers.codes import TRACE, Flag, Levels, answer_of, is_number, meaning_of
+from censura.data.qualifiers.codes import TRACE, Flag, is_number
 from censura.data.qualifiers.evidence import Contrast, Sample
 
 _SIDES = (LEFT, RIGHT)
-_NEIGHBOURS = 25
 
 
 class Doubt(NamedTuple):
@@ -22,29 +20,6 @@ class Doubt(NamedTuple):
     column: str
     result: str | None
     message: str
-
-
-def read_flag(name: str, levels: Levels, declared: Mapping[str, int], sure: bool) -> Flag:
-    """The meanings of a column's words. Answers stay `YES` and `NO` unless the sense is known.
-
-    `sure` says that the column is a flag, so that a yes means censored unless its name says else.
-    """
-    answers = [answer_of(word) for word in levels.words]
-    own = {word: declared[word] for word in levels.words if word in declared}
-    if UNKNOWN not in answers and not own:
-        meanings = np.array(answers)
-    else:
-        meanings = np.array([meaning_of(word, declared) for word in levels.words])
-    open_words = np.isin(meanings, (YES, NO, UNKNOWN))
-    if own and len({*levels.words} - {""}) == 2 and UNKNOWN not in answers:
-        # Of a yes and a no, one settles the other.
-        meanings[open_words] = LEFT if OBSERVED in own.values() else OBSERVED
-    elif sure or np.isin(meanings, _SIDES).any():
-        sense = names.flag_sense(name)
-        yes, no = (OBSERVED, LEFT) if sense == "detected" else (LEFT, OBSERVED)
-        yes = RIGHT if sense == "above" else yes
-        meanings = np.where(meanings == YES, yes, np.where(meanings == NO, no, meanings))
-    return Flag(name, levels, meanings, bool(own))
 
 
 @dataclass
@@ -60,6 +35,7 @@ class Pairing:
     sole: str | None = None
     applied: dict[str, list[Flag]] = field(default_factory=dict)
     doubts: list[Doubt] = field(default_factory=list)
+    _attributes: dict[str, bool] = field(default_factory=dict)
 
     def apply(self, result: str, flag: Flag) -> None:
         """Give a flag to its result."""
@@ -89,7 +65,9 @@ class Pairing:
             if name != flag and not names.limit_kind(name) and not names.is_circumstance(name)
         ]
         if len(found) > 1:
-            found = [name for name in found if not self.sample.is_attribute(name, self.labels)]
+            for name in set(found) - self._attributes.keys():
+                self._attributes[name] = self.sample.is_attribute(name, self.labels)
+            found = [name for name in found if not self._attributes[name]]
         return found or [name for name in self.results if name != flag]
 
     def by_name(self, flag: str) -> str | None:
@@ -110,11 +88,8 @@ class Pairing:
         for flag in flags:
             result = self.by_name(flag.column)
             # A result that is only plainly named gives way to one whose values fit.
-            if (
-                result
-                and not names.named_for(flag.column, [result])
-                and not self.tracks(flag, result)
-            ):
+            is_plain = result and not names.named_for(flag.column, [result])
+            if is_plain and not self.tracks(flag, str(result)):
                 result = self._by_content(flag) or result
             (self.apply(result, flag) if result else waiting.append(flag))
         for flag in waiting:
@@ -137,7 +112,7 @@ class Pairing:
         for result in self.plausible(flag.column):
             contrast = self.contrast(flag, result, LEFT)
             if result not in self.applied and contrast.is_striking(LEFT):
-                word = self._word(flag, flag.meanings == LEFT) or ""
+                word = flag.first_word(LEFT) or ""
                 self.doubt_sense(flag, result, word, LEFT, "seems to mark")
                 return
 
@@ -201,93 +176,6 @@ class Pairing:
             f"{name!r}}}, or write left(result, {formula_name(name)}) in the formula."
         )
         self.doubts.append(Doubt(name, None, message))
-
-    def pair_named_answers(self, flag: Flag) -> bool:
-        """Settle a column such as "censored" or "be_detected". False if its name misleads."""
-        name, sense = flag.column, names.flag_sense(flag.column)
-        named = self.by_name(name)
-        readings = {
-            result: read
-            for result in ([named] if named else self.plausible(name))
-            if (read := self._oriented(flag, result, sense, named is not None)) is not None
-        }
-        if len(readings) == 1:
-            self.apply(*readings.popitem())
-            return True
-        if not named and names.stem(name) and not readings and sense != "censored":
-            return False
-        yes = self._word(flag, flag.meanings == (NO if sense == "detected" else YES))
-        if yes is not None:
-            found = [named] if named else list(readings) or self.plausible(name)
-            self.doubt_sense(flag, found[0] if len(found) == 1 else None, yes, LEFT, "may mark")
-        return yes is not None
-
-    def _oriented(self, flag: Flag, result: str, sense: str | None, named: bool) -> Flag | None:
-        """The flag with a side for each of its marks, if name and values together give one."""
-        if sense != "censored":
-            read = read_flag(flag.column, flag.levels, {}, sure=True)
-            contrast = self.contrast(read, result, LEFT)
-            agrees = named and sense != "above" and contrast.rank <= 0.5 and len(contrast.rest)
-            known = UNKNOWN not in read.meanings
-            return read if known and (agrees or self.tracks(read, result)) else None
-        # A code of 1 is below in one program and above in another, so the values must tell.
-        positions = flag.levels.positions[self.sample.rows] % len(flag.meanings)
-        plain = np.isin(flag.meanings, (NO, OBSERVED, BLANK))
-        meanings, tied = np.where(flag.meanings == NO, OBSERVED, flag.meanings), False
-        for level in np.flatnonzero(~plain):
-            contrast = self.sample.compare(result, positions == level, plain[positions])
-            sides = [
-                side
-                for side, most in ((LEFT, 0.4), (RIGHT, 0.1))
-                if contrast.depth(side) <= (most if contrast.is_tied() else 0)
-            ]
-            if len(sides) != 1:
-                return None
-            meanings[level], tied = sides[0], tied or contrast.is_tied() or contrast.orders() >= 20
-        return flag._replace(meanings=meanings) if tied else None
-
-    def pair_unnamed(self, name: str, levels: Levels, among: list[str]) -> None:
-        """A column of a few levels in any language, one of which may sit on a result's limit."""
-        positions = levels.positions[self.sample.rows] % len(levels.words)
-        used = np.unique(positions)
-        order = list(self.sample.frame.columns)
-        near = sorted(among, key=lambda other: abs(order.index(other) - order.index(name)))
-        for result in near[:_NEIGHBOURS]:
-            for level in used if result != name else ():
-                marked = positions == level
-                flag = Flag(name, levels, np.where(np.arange(len(levels.words)) == level, LEFT, 0))
-                if self._settle_level(flag, result, marked, len(used) == 2):
-                    return
-
-    def _settle_level(self, flag: Flag, result: str, marked: np.ndarray, binary: bool) -> bool:
-        contrast, values = self.sample.compare(result, marked, ~marked), self.sample.numbers(result)
-        word = self._word(flag, flag.meanings == LEFT) or ""
-        if contrast.vacant and binary and word and marked.sum() > 1:
-            sides = [LEFT] * any(self.sample.could_limit(n, result, marked) for n in self.results)
-            sides *= not self.sample.censored(result).any()
-        else:
-            sides = [side for side in _SIDES if contrast.is_striking(side)]
-            # Of several levels, the lowest may be a class of the result, or a dose that gives 0.
-            sides *= binary or contrast.is_one_pile()
-        if not sides:
-            return False
-        for other in self.results if binary and sides == [LEFT] else ():
-            limits = self.sample.numbers(other)
-            on_limit = ((values == limits) & (limits != 0))[marked].all()
-            if (
-                on_limit
-                and (values > limits)[~marked].mean() >= 0.9
-                and not self.sample.is_code(other)
-            ):
-                self.apply(result, flag)
-                return True
-        self.doubt_sense(flag, result, word, sides[0], "seems to mark")
-        return True
-
-    @staticmethod
-    def _word(flag: Flag, which: np.ndarray) -> str | None:
-        found = np.flatnonzero(which & (flag.levels.counts() > 0))
-        return flag.levels.written[found[0]] if len(found) else None
 
     def doubt_sense(self, flag: Flag, result: str | None, word: str, side: int, verb: str) -> None:
         """Record that a column was not applied, since its sense is open."""
