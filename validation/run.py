@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import frequentist
+import penalty
 import ranks
 import summaries
 from designs import DESIGNS
@@ -13,9 +14,11 @@ PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 
 
 def main(names):
-    for name in names or [*DESIGNS, "ranks", *summaries.STUDIES]:
+    for name in names or [*DESIGNS, "ranks", *summaries.STUDIES, *penalty.STUDIES]:
         if name == "ranks":
             table, words = ranks.study()
+        elif name in penalty.STUDIES:
+            table, words = penalty.study(name)
         elif name in summaries.STUDIES:
             table, words = summaries.study(name)
         else:

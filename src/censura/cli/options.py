@@ -26,6 +26,9 @@ _FITTING = {
     ),
     "reml": click.option("--reml", is_flag=True, help="Maximise the restricted likelihood."),
     "cluster": click.option("--cluster", metavar="COLUMN", help="Cluster-robust standard errors."),
+    "penalized": click.option(
+        "--penalized", is_flag=True, help="Add a weak penalty that keeps estimates finite."
+    ),
 }
 _MODELLING = [
     click.option(

@@ -39,7 +39,7 @@ def warn_separated_levels(responses: Responses, design: Design, data: Any) -> No
             warnings.warn(
                 f"The response {name!r} is {'; '.join(found[:5])}{more}. The coefficient of such "
                 "a level has no finite estimate, so ignore its value and standard error. Merge "
-                "the level with another, drop its rows, or sample with a prior.",
+                "the level with another, drop its rows, use fit(penalized=True), or sample.",
                 DataWarning,
                 stacklevel=3,
             )

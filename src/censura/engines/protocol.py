@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -11,7 +11,7 @@ from scipy import special
 
 from censura.data.censored import Censored
 from censura.engines.runs import offsets, positions
-from censura.engines.terms import CompleteLikelihood, Likelihood, Terms, Weights
+from censura.engines.terms import CompleteLikelihood, Likelihood, Terms, Weights, weighted_sum
 from censura.kernels.arrays import Floats, Integers, Mask
 from censura.parts import tape
 from censura.parts.families import KERNEL_FAMILIES, Family, Skewness
@@ -35,6 +35,8 @@ class Engine(ABC):
     response: Censored
     """(rows, columns), in the order of the user's table. Integrate over `cells`, not these."""
     parts: Parts
+    penalized: bool = field(default=False, kw_only=True)
+    """Whether optimisers add the parameters' penalties to its likelihood."""
 
     name: ClassVar[str]
     families: ClassVar[tuple[str, ...]] = KERNEL_FAMILIES
@@ -94,7 +96,13 @@ class Engine(ABC):
 
     @cached_property
     def parameters(self) -> ParameterSpace:
-        return ParameterSpace(self.members())
+        return ParameterSpace(self.members(), self.scarcity() if self.penalized else None)
+
+    def scarcity(self) -> float:
+        """The penalty's weight: the responses over the detected values of each, up to 1."""
+        detected = (self.response.is_observed | self.response.is_interval).sum(axis=1)
+        columns = self.response.shape[1]
+        return columns**2 / max(float(weighted_sum(detected, self.parts.weights)), columns**2)
 
     @cached_property
     def n_cells(self) -> int:

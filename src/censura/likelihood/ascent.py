@@ -67,8 +67,12 @@ def ascend(
     max_steps: int,
     report: Callable[[Floats, float], None] | None = None,
     patience: int = 2,
+    hopeless: Callable[[Floats], bool] | None = None,
 ) -> Ascent:
-    """Climb until the predicted gain has been under `tolerance` at `patience` points running."""
+    """Climb until the predicted gain has been under `tolerance` at `patience` points running.
+
+    It also stops, as if converged, at a point that is `hopeless`.
+    """
     state, calm = Ascent(x, *function(x), inverse, False), 0
     if not np.isfinite(state.value + state.gradient.sum()):
         return state._replace(value=-np.inf)
@@ -87,4 +91,6 @@ def ascend(
         state = moved._replace(inverse=inverse)
         if report:
             report(state.x, state.value)
+        if hopeless and hopeless(state.x):
+            return state._replace(converged=True)
     return state._replace(converged=calm > 0)

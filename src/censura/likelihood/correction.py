@@ -33,7 +33,7 @@ def corrected(
     """The better optimum, and its log-likelihood, whose error allows for what is still missed."""
     space, free, (value, error) = engine.parameters, optimum.free, loglik
     function = accurate_objective(engine, free)
-    gap = abs(value - function(free)[0])
+    gap = abs(value + space.penalty(free, space.constrain(free)) - function(free)[0])
     affordable = engine.n_cells * space.size < _MOST_WORK
     if not (gap > _SLIGHT and error < _TOO_NOISY and affordable and optimum.shortfall < 0.01):
         return optimum, (value, error + _UNMOVED_LOSS * float(np.nan_to_num(gap)))

@@ -39,8 +39,11 @@ class Settings:
     memory_free: float | None = None
     stop_early: bool = True
     reml: bool = False
+    penalized: bool = False
 
     def __post_init__(self) -> None:
+        if not isinstance(self.penalized, bool | np.bool_):
+            raise InputError(f"penalized={self.penalized!r} must be True or False.")
         if self.method not in METHODS:
             raise InputError(f"method={self.method!r} is unknown. Choose one of {METHODS}.")
         if self.reml and self.method not in ("auto", "direct"):
@@ -75,6 +78,7 @@ class Settings:
 class Outcome(NamedTuple):
     """The numbers of a finished fit."""
 
+    engine: Engine
     optimum: Optimum
     loglik: float
     loglik_error: float
@@ -109,9 +113,13 @@ def _deterministic(
         optimum = finish(engine, candidate, settings.max_iter or 1000, monitor)
         loglik = engine.loglik(engine.parameters.constrain(optimum.free))
         results.append((optimum, loglik, monitor.steps))
-    optimum, loglik, monitor.steps = max(
-        results, key=lambda result: np.nan_to_num(result[1][0], nan=-np.inf)
-    )
+    space = engine.parameters
+
+    def height(result: Any) -> float:
+        free = result[0].free
+        return np.nan_to_num(result[1][0] + space.penalty(free, space.constrain(free)), nan=-np.inf)  # type: ignore[no-any-return]
+
+    optimum, loglik, monitor.steps = max(results, key=height)
     return optimum, loglik
 
 
@@ -188,4 +196,4 @@ def maximize(
             )
     allowed = 0.1 if settings.stochastic else 0.01
     converged = bool(optimum.shortfall < allowed and np.isfinite(loglik[0]))
-    return Outcome(optimum, *loglik, converged, monitor.steps, bool(settings.reml))
+    return Outcome(engine, optimum, *loglik, converged, monitor.steps, bool(settings.reml))

@@ -25,7 +25,9 @@ class Em:
         self.maximize = MStep(engine, max_steps=4)
 
     def _expect(self, free: Floats) -> _Point:
-        loglik, statistics = self.likelihood.expect(self.space.constrain(free))
+        values = self.space.constrain(free)
+        loglik, statistics = self.likelihood.expect(values)
+        loglik += self.space.penalty(free, values)
         return _Point(free, loglik if np.isfinite(loglik) else -np.inf, statistics)
 
     def _step(self, point: _Point) -> _Point:

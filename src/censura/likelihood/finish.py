@@ -7,6 +7,7 @@ import numpy as np
 from censura.engines.protocol import SEARCH_TOLERANCE, Engine
 from censura.kernels.arrays import Floats
 from censura.likelihood.ascent import Function, ascend
+from censura.likelihood.collapse import collapsing, watch
 from censura.likelihood.em import Em
 from censura.likelihood.monitor import Monitor
 from censura.likelihood.objective import curvature, objective, safe_inverse
@@ -23,6 +24,8 @@ class Optimum(NamedTuple):
     """The observed information in the free vector."""
     shortfall: float
     """The log-likelihood that a Newton step predicts is left to gain."""
+    collapsing: tuple[str, ...] = ()
+    """The parameters for which it gave up, as they were heading for a singular matrix."""
 
 
 def inspect(function: Function, free: Floats, gradient: Floats | None = None) -> Optimum:
@@ -37,6 +40,19 @@ def accurate_objective(engine: Engine, free: Floats) -> Function:
     return objective(space, engine.likelihood(space.constrain(free), SEARCH_TOLERANCE))
 
 
+def _given_up(engine: Engine, free: Floats) -> Optimum | None:
+    """Where a scale is collapsing, what can be said by the cheap plan."""
+    space = engine.parameters
+    values = space.constrain(free)
+    if all(member.less_singular(values) is None for member in space.members.values()):
+        return None
+    likelihood = engine.likelihood(values)
+    if not (names := collapsing(engine, likelihood, free)):
+        return None
+    information = inspect(objective(space, likelihood), free).information
+    return Optimum(free, information, np.inf, tuple(names))
+
+
 def _escape(function: Function, optimum: Optimum, value: float) -> Floats | None:
     """A higher point along a direction that curves upward, if the optimum is a saddle."""
     roots, vectors = np.linalg.eigh(optimum.information)
@@ -49,13 +65,23 @@ def _escape(function: Function, optimum: Optimum, value: float) -> Floats | None
 
 def finish_direct(engine: Engine, start: Candidate, max_steps: int, monitor: Monitor) -> Optimum:
     """Quasi-Newton steps on an accurate plan, restarted from the exact curvature if need be."""
-    free, inverse = start.free, start.inverse
+    space, free, inverse = engine.parameters, start.free, start.inverse
     # A gain of 1e-4 is a step of 0.014 standard errors; small problems can afford far better.
     tolerance = 1e-6 if engine.n_cells < 10_000 else 5e-5
     monitor.stage("direct")
     for _ in range(_ATTEMPTS):
-        function, before = accurate_objective(engine, free), len(monitor.steps)
-        top = ascend(function, free, inverse, tolerance, min(max_steps, 150), monitor.record)
+        if ended := _given_up(engine, free):
+            return ended
+        likelihood = engine.likelihood(space.constrain(free), SEARCH_TOLERANCE)
+        function, before, steps = (
+            objective(space, likelihood),
+            len(monitor.steps),
+            min(max_steps, 150),
+        )
+        hopeless = watch(engine, likelihood)
+        top = ascend(function, free, inverse, tolerance, steps, monitor.record, hopeless=hopeless)
+        if ended := _given_up(engine, top.x):
+            return ended
         max_steps -= len(monitor.steps) - before
         optimum = inspect(function, top.x, top.gradient)
         higher = _escape(function, optimum, top.value)
@@ -80,6 +106,8 @@ def finish_em(engine: Engine, start: Candidate, max_cycles: int, monitor: Monito
         )
         free, _ = Em(engine, likelihood).run(free, tolerance, min(max_cycles, 200), monitor.record)
         max_cycles -= len(monitor.steps) - before
+        if ended := _given_up(engine, free):
+            return ended
         optimum = inspect(objective(space, likelihood), free)
         if max_cycles <= 0 or optimum.shortfall < 1e-3:
             break

@@ -50,7 +50,9 @@ class MStep:
     def __call__(self, statistics: Any, free: Floats, likelihood: Likelihood | None) -> Floats:
         """The next free vector. `likelihood` may be None unless it `needs_likelihood`."""
         engine, space = self.engine, self.engine.parameters
-        values = engine.closed_form_step(statistics, space.constrain(free))
+        values = (
+            None if engine.penalized else engine.closed_form_step(statistics, space.constrain(free))
+        )
         if values is None:
 
             def expected(at: Values) -> Tensor:

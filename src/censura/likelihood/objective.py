@@ -11,8 +11,14 @@ from censura.parts.parameters import ParameterSpace, Values
 
 
 def objective(space: ParameterSpace, function: Callable[[Values], tape.Tensor]) -> Function:
-    """The function's value and gradient at a free vector."""
-    return lambda free: tape.value_and_gradient(lambda x: function(space.constrain(x)), free)
+    """The function's value and gradient at a free vector, with any penalty of the space."""
+
+    def on_tape(free: tape.Tensor) -> tape.Tensor:
+        values = space.constrain(free)
+        total = function(values)
+        return total if space.scarcity is None else total + space.penalty(free, values)
+
+    return lambda free: tape.value_and_gradient(on_tape, free)
 
 
 def restricted(function: Function, free: Floats, moving: Integers) -> Function:

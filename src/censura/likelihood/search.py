@@ -8,6 +8,7 @@ import numpy as np
 from censura.engines.protocol import Engine
 from censura.kernels.arrays import Floats
 from censura.likelihood.ascent import ascend
+from censura.likelihood.collapse import watch
 from censura.likelihood.em import Em
 from censura.likelihood.monitor import Monitor
 from censura.likelihood.objective import curvature, objective, safe_inverse
@@ -55,12 +56,20 @@ def _advance(
         free, loglik = Em(engine, likelihood).run(free, 2e-3, 8, reporter("em"))
         settled = len(path) - len(candidate.path) < 8
         return Candidate(free, candidate.inverse, loglik, settled, tuple(path), candidate.origin)
-    if method == "auto" and first and engine.has_closed_form_step:
+    if method == "auto" and first and engine.has_closed_form_step and not engine.penalized:
         # EM's first strides are long and safe; BFGS is far quicker near the top.
         free, _ = Em(engine, likelihood).run(free, np.inf, 1, reporter("em"))
         likelihood = engine.likelihood(space.constrain(free))
     function = objective(space, likelihood)
-    top = ascend(function, free, candidate.inverse, 1e-3, _ROUND_STEPS, reporter("direct"))
+    top = ascend(
+        function,
+        free,
+        candidate.inverse,
+        1e-3,
+        _ROUND_STEPS,
+        reporter("direct"),
+        hopeless=watch(engine, likelihood),
+    )
     return Candidate(top.x, top.inverse, top.value, top.converged, tuple(path), candidate.origin)
 
 

@@ -158,7 +158,7 @@ class Autoregressive(Model):
         for order in range(max_order + 1):
             engine = self._of_order(order, max_order)
             outcome = maximize(engine, Settings(), None, np.random.default_rng(0), None)
-            fit = Estimation(engine, outcome, "auto", "observed", 0)
+            fit = Estimation(outcome, "auto", "observed", 0)
             cells = engine.n_cells - order * self._engine.conditional
             bic = fit.n_params * np.log(cells) - 2 * fit.loglik
             rows[order] = fit.loglik, fit.n_params, fit.aic, bic, fit.converged

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -51,11 +52,6 @@ class Model(PosteriorMethods):
         self.formula, self.family = formula, engine.family.name
         self._inputs, self._responses, self._engine = inputs, inputs.cells, engine
         self._options = options | inputs.options._asdict()
-        if engine.n_cells < engine.parameters.size:
-            raise InputError(
-                f"The model has {engine.parameters.size} parameters, but the data have only "
-                f"{engine.n_cells} values. Simplify the model, or add rows."
-            )
 
     def fit(
         self,
@@ -71,6 +67,7 @@ class Model(PosteriorMethods):
         memory_free: float | None = None,
         stop_early: bool = True,
         reml: bool = False,
+        penalized: bool = False,
     ) -> Any:
         """Maximise the likelihood.
 
@@ -101,12 +98,15 @@ class Model(PosteriorMethods):
         reml : bool
             Integrate the coefficients out, which removes most of the variances' downward bias.
             `loglik` is then the restricted one.
+        penalized : bool
+            Add a weak penalty, free of units, that keeps scales regular, and `lam` and the
+            coefficient of a wholly censored level finite. `loglik` leaves it out.
 
         Returns
         -------
         Fit
         """
-        settings = Settings(method, max_iter, draws, memory_free, stop_early, reml)
+        settings = Settings(method, max_iter, draws, memory_free, stop_early, reml, penalized)
         fit = self._fit(settings, start, cov_type, cluster, seed, progress)
         fit._warn()
         return fit
@@ -125,7 +125,10 @@ class Model(PosteriorMethods):
         rng, kind, clusters = generator(seed), check_kind(cov_type or "observed"), None
         if cluster is not None or kind == "cluster":
             kind, clusters = "cluster", read_clusters(self._inputs, self._engine, cluster, cov_type)
-        outcome = maximize(self._engine, settings, values, rng, progress)
+        engine = replace(self._engine, penalized=True) if settings.penalized else self._engine
+        if not settings.penalized:
+            _require_enough(engine)
+        outcome = maximize(engine, settings, values, rng, progress)
         fit = self._fit_class(self, outcome, settings.method, kind, int(rng.integers(1 << 62)))
         fit._clusters = clusters
         return fit
@@ -143,6 +146,21 @@ class Model(PosteriorMethods):
     def __reduce__(self) -> tuple[Any, ...]:
         recipe = {"formula": self.formula, "data": self._source, "options": self._options}
         return _restore, (type(self), storage.stamped(recipe))
+
+
+def _require_enough(engine: Engine) -> None:
+    """Refuse a likelihood that has no maximum for want of data."""
+    (rows, columns), terms = (
+        engine.response.shape,
+        len(engine.parameters.members["beta"].coords.get("term", ())),
+    )
+    if engine.n_cells < engine.parameters.size:
+        lack = f"{engine.n_cells} values cannot determine {engine.parameters.size} parameters"
+    elif rows < terms + columns and "Sigma" in engine.parameters.members:
+        lack = f"{rows} rows cannot determine {terms} coefficients and {columns} responses' scale"
+    else:
+        return
+    raise InputError(f"{lack}. Add rows, simplify the model, or use fit(penalized=True).")
 
 
 def _restore(kind: type, stored: dict[str, Any]) -> Model:

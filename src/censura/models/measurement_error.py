@@ -95,7 +95,7 @@ class MeasurementErrorFit(BlockFit):
             signal = instruments.slopes(values) ** 2 * spread
             return signal / (signal + values["omega2"])  # type: ignore[no-any-return]
 
-        free, information, _ = self._optimum
+        free, information, *_ = self._optimum
         slopes = jacobian(shares, free, 1e-6)
         se = np.sqrt(np.diag(slopes @ invert(information)[0] @ slopes.T))
         index = pd.Index(self.model.responses, name="instrument")

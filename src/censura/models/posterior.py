@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -33,10 +34,16 @@ class PosteriorMethods(PosteriorTools):
 
     @cached_property
     def _centre(self) -> Values:
-        """A rough maximum of the likelihood, where the chains start."""
+        """A rough maximum, where the chains start; a penalized one if that is singular."""
         with serial_blas(), np.errstate(all="ignore"):
-            best = search(self._engine, "auto", Monitor())[0]
-        return self._engine.parameters.constrain(best.free)
+            for penalized in (False, True):
+                engine = replace(self._engine, penalized=True) if penalized else self._engine
+                values = engine.parameters.constrain(search(engine, "auto", Monitor())[0].free)
+                if not any(
+                    each.less_singular(values) for each in engine.parameters.members.values()
+                ):
+                    break
+        return values
 
     def priors(self) -> pd.Series:
         """Each parameter's default prior, in words. They are weak, and scaled to the data."""

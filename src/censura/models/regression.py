@@ -159,10 +159,10 @@ class Regression(Model):
         shared = Options(family, nu, nu_min, weights, scale, errors, missing)
         inputs = Inputs(formula, data, shared, smooths=True)
         rows, terms, names = len(inputs.frame), inputs.terms, inputs.responses.names
-        if rows < len(terms) + len(names):
+        if rows <= len(terms):
             raise InputError(
-                f"{rows} rows cannot determine {len(terms)} coefficients and the scale of "
-                f"{len(names)} responses. Add rows, or drop terms or responses."
+                f"{rows} rows cannot determine {len(terms)} coefficients and a scale. Add rows, "
+                "or drop terms."
             )
         parts = inputs.parts(inputs.mean(matrix=True), Unstructured(names=names))
         engine = SparseEngine if inputs.smooths else BlockEngine

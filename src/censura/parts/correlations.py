@@ -34,6 +34,9 @@ class Bounded(Parameter):
         self.require((self.low <= phi) & (phi <= self.high), estimates, rule)
         return phi
 
+    def wald_limits(self, estimate: Floats, reach: Floats) -> Floats:
+        return np.clip(estimate + reach, self.low, self.high)
+
     def at_boundary(self, values: Values) -> str | None:
         for limit in (self.low, self.high):
             if abs(values[self.key][0] - limit) < 1e-4:
@@ -77,6 +80,12 @@ class Decay(Parameter):
         rule = "a correlation in [0, 1)" + " and then a power in [0, 2]" * (self.size == 2)
         self.require(0 <= phi[0] < 1 and 0 <= self._power(phi) <= 2, estimates, rule)
         return np.append(-math.log(max(phi[0], _TINY)) * self.unit ** self._power(phi), phi[1:])
+
+    def wald_limits(self, estimate: Floats, reach: Floats) -> Floats:
+        """Symmetric in the logarithm of the rate, and so the same in any unit of time."""
+        limits, phi = np.clip(estimate + reach, 0, 2), estimate[0]
+        limits[0] = phi ** np.exp(reach[0] / (phi * np.log(phi)))
+        return limits
 
     def _vanished(self, decay: Floats) -> bool:
         return bool(decay[0] * self.nearest ** self._power(decay) > 7)

@@ -9,7 +9,7 @@ import numpy as np
 
 from censura.errors import InputError
 from censura.kernels.arrays import Floats, Mask
-from censura.parts import tape
+from censura.parts import penalties, tape
 from censura.parts.mixing import BetaMixing, GammaMixing, Mixing, NodeMixing, TwoPointMixing
 from censura.parts.parameters import (
     Estimates,
@@ -170,6 +170,9 @@ class DegreesOfFreedom(Parameter):
         self.require(nu > self.exists_above, estimates, f"above {self.exists_above:g}")
         return nu
 
+    def wald_limits(self, estimate: Floats, reach: Floats) -> Floats:
+        return np.maximum(super().wald_limits(estimate, reach), self.least)
+
     def at_boundary(self, values: Values) -> str | None:
         if values[self.key] < self.least * 1.002:
             least = "nu_min" if self.tail_ratio == 1 else f"nu_min / {self.tail_ratio:g}"
@@ -271,6 +274,14 @@ class Skewness(Parameter):
         lam = np.atleast_1d(estimates[self.name])
         factor = self.scale.factor({self.scale.key: self.scale.value(estimates)})
         return factor @ _rotation(factor).T @ lam / math.sqrt(1 + lam @ lam)
+
+    def wald_limits(self, estimate: Floats, reach: Floats) -> Floats:
+        return np.clip(estimate + reach, -LAM_MAX, LAM_MAX)
+
+    def penalty(self, free: Tensor, values: Values, scarcity: float) -> Tensor:
+        angle = _ANGLE_MAX * tape.sin(tape.sqrt(free @ free + 1e-200) / _ANGLE_MAX)
+        share = tape.sin(angle) ** 2
+        return penalties.for_distance(share / (1 - share))
 
     def at_boundary(self, values: Values) -> str | None:
         if math.tan(self._relative(values)[2]) > 0.9 * LAM_MAX:

@@ -112,6 +112,9 @@ class TiedVariances(Variance):
     def unconstrain(self, values: Values) -> Floats:
         return super().unconstrain({self.key: values[self.key][1:]})
 
+    def penalty(self, free: Tensor, values: Values, scarcity: float) -> Tensor:
+        return super().penalty(free, {self.key: values[self.key][1:]}, scarcity)
+
     def pinned(self, values: Values) -> Mask:
         return super().pinned({self.key: values[self.key][1:]})
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from censura.kernels.arrays import Floats
+from censura.parts import penalties
 from censura.parts.parameters import Coords, Parameter, Values
 from censura.parts.part import Baseline, Formula, Mean
 from censura.parts.tape import Tensor
@@ -34,6 +35,10 @@ class Coefficients(Parameter):
     def unconstrain(self, values: Values) -> Floats:
         shift = np.atleast_1d((values[self.key] - self.centre) / self.unit)
         return np.linalg.solve(self.basis, shift).ravel()
+
+    def penalty(self, free: Tensor, values: Values, scarcity: float) -> Tensor:
+        standard = free * np.broadcast_to(self.unit / self.reach, self.shape).ravel()
+        return penalties.for_distance(standard @ standard)
 
 
 @dataclass(eq=False)

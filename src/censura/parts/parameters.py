@@ -93,6 +93,23 @@ class Parameter(ABC):
         """On a boundary, which of its flat entries have no standard error."""
         return np.ones(self.size, dtype=bool)
 
+    def less_singular(self, values: Values) -> Values | None:
+        """If it must stay regular but is nearly singular, the values some way back from there."""
+        return None
+
+    def wald_limits(self, estimate: Floats, reach: Floats) -> Floats:
+        """Intervals within its range, from (entries, 1) estimates and (entries, 2) margins."""
+        logged = self.positive()[self.entries][:, None]
+        return np.where(logged, estimate * np.exp(reach / estimate), estimate + reach)
+
+    def penalty(self, free: Tensor, values: Values, scarcity: float) -> Tensor:
+        """What a penalized fit adds to the log-likelihood, to keep it finite and regular."""
+        return 0.0
+
+    @property
+    def has_penalty(self) -> bool:
+        return type(self).penalty is not Parameter.penalty
+
     def require(self, holds: Any, estimates: Estimates, rule: str) -> None:
         if not np.all(holds):
             shown = np.asarray(estimates[self.name]).tolist()
@@ -132,7 +149,9 @@ class Fixed(Parameter):
 class ParameterSpace:
     """All of a model's parameters, in the order of its tables."""
 
-    def __init__(self, parameters: Sequence[Parameter]) -> None:
+    def __init__(self, parameters: Sequence[Parameter], scarcity: float | None = None) -> None:
+        """A `scarcity` of the data, in (0, 1], turns the parameters' penalties on."""
+        self.scarcity = scarcity
         self.members = {parameter.name: parameter for parameter in parameters}
         ends = np.cumsum([0, *(parameter.size for parameter in parameters)]).tolist()
         self.places = dict(zip(self.members, map(slice, ends, ends[1:]), strict=False))
@@ -148,6 +167,13 @@ class ParameterSpace:
         for member in self.in_turn:
             values[member.key] = member.constrain(free[self.places[member.name]], values)
         return values
+
+    def penalty(self, free: Tensor, values: Values) -> Tensor:
+        """At a free vector and its values; zero unless the fit is penalized."""
+        if self.scarcity is None:
+            return 0.0
+        members = self.members.items()
+        return sum(each.penalty(free[self.places[n]], values, self.scarcity) for n, each in members)
 
     def unconstrain(self, values: Values) -> Floats:
         return np.concatenate([member.unconstrain(values) for member in self.members.values()])

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from censura.kernels.arrays import Floats, Mask
-from censura.parts import tape
+from censura.parts import penalties, tape
 from censura.parts.parameters import Estimates, Parameter, Values
 from censura.parts.tape import Tensor
 
 _VANISHED = 1e-4
+_NEARLY_SINGULAR = 2e-3
 
 
 @dataclass(eq=False)
@@ -56,6 +57,12 @@ class Variance(Scale):
         else:
             self.require(variance > 0, estimates, "positive")
         return variance / self.to_origin(estimates)
+
+    def penalty(self, free: Tensor, values: Values, scarcity: float) -> Tensor:
+        variances, typical = values[self.key].ravel(), np.ravel(self.typical)
+        if self.may_vanish:
+            return -0.25 * tape.log1p(typical / variances).sum()
+        return penalties.for_variances(variances, typical, scarcity)
 
     def pinned(self, values: Values) -> Mask:
         least = _VANISHED / 10 if self.may_vanish else _VANISHED**2
@@ -185,6 +192,25 @@ class Covariance(Scale):
         else:
             self.require(least > 0, estimates, "positive definite")
         return 0.5 * (matrix + matrix.T) / self.to_origin(estimates)
+
+    def less_singular(self, values: Values) -> Values | None:
+        scale = values[self.key]
+        if self.may_be_singular or len(scale) == 1 or not np.isfinite(scale).all():
+            return None
+        lengths = np.sqrt(np.maximum(np.diag(scale), 1e-300))
+        roots, vectors = np.linalg.eigh(scale / lengths / lengths[:, None])
+        if roots[0] > _NEARLY_SINGULAR:
+            return None
+        thin = lengths * vectors[:, 0]
+        return values | {self.key: scale + 9 * abs(roots[0]) * np.outer(thin, thin)}
+
+    def penalty(self, free: Tensor, values: Values, scarcity: float) -> Tensor:
+        scale = values[self.key]
+        if self.may_be_singular:
+            return penalties.for_effects(scale, self.typical)
+        variances = scale[np.diag_indices(len(self.root))]
+        of_variances = penalties.for_variances(variances, np.diag(self.typical), scarcity)
+        return of_variances + penalties.for_correlations(scale, scarcity)
 
     def at_boundary(self, values: Values) -> str | None:
         least = np.linalg.eigvalsh(self._relative(values[self.key]))[0]

@@ -1,5 +1,6 @@
 """Stationary autoregressions: their parameter, and their autocovariances."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -99,6 +100,11 @@ class Stationary(Parameter):
         phi = estimates[self.name]
         self.require(np.abs(to_partial(phi)) < 1, estimates, "the coefficients of a stationary AR")
         return phi
+
+    def wald_limits(self, estimate: Floats, reach: Floats) -> Floats:
+        """With all roots on the unit circle, the coefficients are binomial ones."""
+        most = np.array([[math.comb(self.size, lag)] for lag in range(1, self.size + 1)], float)
+        return np.clip(estimate + reach, -most, most)
 
     def at_boundary(self, values: Values) -> str | None:
         if np.abs(to_partial(values[self.key])).max() > 0.9999:

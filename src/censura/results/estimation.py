@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -32,6 +33,7 @@ _RECORDED = (
     *("method", "cov_type", "estimates", "loglik", "loglik_error", "converged", "history"),
     *("_seed", "_shortfall", "_edges", "_covariances"),
 )
+_COLLAPSING = "heading for a singular matrix: too few rows detect its responses together"
 
 
 def critical_value(alpha: float) -> float:
@@ -63,14 +65,15 @@ class Estimation:
     _clusters: Integers | None = None
     """The cluster of each block, for ``cov_type="cluster"``."""
 
-    def __init__(
-        self, engine: Engine, outcome: Outcome, method: str, cov_type: str, seed: int
-    ) -> None:
+    def __init__(self, outcome: Outcome, method: str, cov_type: str, seed: int) -> None:
+        engine = outcome.engine
         self._engine, self._space, self._seed = engine, engine.parameters, seed
         self._optimum, self._steps = outcome.optimum, outcome.steps
         self._shortfall = outcome.optimum.shortfall
         self._values = self._space.constrain(outcome.optimum.free)
         self._edges = self._space.at_boundary(self._values)
+        for name in outcome.optimum.collapsing:
+            self._edges[name] = f"{name} is {_COLLAPSING}"
         self._covariances: dict[str, Floats] = {}
         self.method, self.cov_type = method, cov_type
         self.estimates = self._space.estimates(self._values)
@@ -85,10 +88,11 @@ class Estimation:
         """What a pickle keeps. None of it depends on how the optimiser moves the parameters."""
         self._covariance(self.cov_type)
         record = {name.lstrip("_"): getattr(self, name) for name in _RECORDED}
-        record["clusters"], record["reml"] = self._clusters, self.reml
+        record |= {"clusters": self._clusters, "penalized": self.penalized, "reml": self.reml}
         return record | {"estimates": self._space.estimates(self._values)}
 
     def _restore(self, engine: Engine, record: dict[str, Any]) -> None:
+        engine = replace(engine, penalized=True) if record.get("penalized") else engine
         self._engine, self._space = engine, engine.parameters
         vars(self).update({name: record[name.lstrip("_")] for name in _RECORDED})
         self._values, self._clusters = self._space.values(self.estimates), record.get("clusters")
@@ -104,6 +108,11 @@ class Estimation:
     def at_boundary(self) -> list[str]:
         """The names of the parameters that lie on an edge of their range."""
         return list(self._edges)
+
+    @property
+    def penalized(self) -> bool:
+        """Whether the estimates and their errors carry the penalty. `loglik` never does."""
+        return self._engine.penalized
 
     @property
     def llf(self) -> float:
@@ -193,7 +202,7 @@ class Estimation:
     def _profile(self, name: str) -> Profile:
         if self.reml:
             raise InputError("Profiles are of the ordinary likelihood. Fit without reml=True.")
-        free, curvature, _ = self._optimum
+        free, curvature, *_ = self._optimum
         return Profile(self._engine, free, curvature, self._position(name))
 
     def conf_int(
@@ -206,7 +215,7 @@ class Estimation:
         alpha : float
             One less the coverage.
         method : {"wald", "profile"}
-            Wald intervals of variances, ranges and `nu` are symmetric on the log scale. Profile
+            Wald intervals stay within their range, on the log scale if positive. Profile
             intervals are slower and better, and also work on a boundary.
         params : sequence of str, optional
             Labels from `params`; by default all.
@@ -227,8 +236,11 @@ class Estimation:
     def _wald_limits(self, depth: float) -> Floats:
         estimate = self.params.to_numpy()[:, None]
         reach = depth * self.bse.to_numpy()[:, None] * [-1, 1]
-        positive = self._space.flatten({n: m.positive() for n, m in self._space.members.items()})
-        return np.where(positive[:, None], estimate * np.exp(reach / estimate), estimate + reach)
+        space = self._space
+        places = ((space.members[name], at) for name, at in space.places.items())
+        return np.concatenate(
+            [each.wald_limits(estimate[at], reach[at]) for each, at in places if each.size]
+        )
 
     def profile(self, name: str, alpha: float = 0.01) -> pd.Series:
         """The profile log-likelihood of one entry of `params`, across its interval at `alpha`."""
@@ -244,9 +256,16 @@ class Estimation:
             amount = f"about {left:.2g} below" if math.isfinite(left) else "not at"
             remedy = "another family" if self.method == "auto" else "method='auto'"
             text = f"The fit did not converge: it is {amount} the maximum log-likelihood."
-            concerns.append(ConvergenceWarning(f"{text} Try a higher max_iter, or {remedy}."))
-        for edge in self._edges.values():
+            if any(_COLLAPSING in edge for edge in self._edges.values()):
+                text = "The fit stopped early, since the likelihood has no regular maximum."
+                concerns.append(ConvergenceWarning(f"{text} Use fit(penalized=True)."))
+            else:
+                concerns.append(ConvergenceWarning(f"{text} Try a higher max_iter, or {remedy}."))
+        for name, edge in self._edges.items():
             text = "Standard errors hold it there; for its own interval, use a profile."
+            text = "Do not trust this fit." if _COLLAPSING in edge else text
+            if self._space.members[name].has_penalty and not self.penalized:
+                text += " fit(penalized=True) keeps it off the edge."
             concerns.append(BoundaryWarning(f"On a boundary: {edge}. {text}"))
         pinned = {label for name in self._edges for label in self._space.members[name].labels}
         defined = zip(

@@ -40,7 +40,7 @@ class FitResults(Estimation):
     def __init__(
         self, model: BoundModel, outcome: Outcome, method: str, cov_type: str, seed: int
     ) -> None:
-        super().__init__(model._engine, outcome, method, cov_type, seed)
+        super().__init__(outcome, method, cov_type, seed)
         self.model = model
 
     def summary(self, alpha: float = 0.05) -> Summary:
@@ -63,7 +63,7 @@ class FitResults(Estimation):
         criteria = f"AIC {self.aic:.2f}, BIC {self.bic:.2f}"
         facts = self.model._facts() | {
             "Engine": self._engine.description(),
-            "Method": f"{self.method}, {state}; {errors}",
+            "Method": f"{self.method}{', penalized' * self.penalized}, {state}; {errors}",
             "Fit": f"{kind} {self.loglik:.3f}{error}, {criteria}",
         }
         if self.reml and error:
