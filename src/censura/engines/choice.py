@@ -13,6 +13,7 @@ from censura.parts.model import Parts, nests
 
 MOST_BLOCK_ROWS = 1000
 MOST_BLOCK_CELLS = 2000
+_SMALL_BLOCK = 16
 _BLOCKS_FAVOUR = 2.0
 """The block engine's posterior runs compiled, so it wins a close contest."""
 
@@ -26,7 +27,7 @@ def block_seconds(parts: Parts, cells: Censored) -> float:
     if parts.truncation is not None:
         censored = sizes
     points = (censored > 1) * 32 * (1 + parts.family.heavy) * np.minimum(censored, 128)
-    work = sizes**2 * (20 + 0.4 * sizes) + points * censored * (8 + 0.15 * censored)
+    work = sizes**2 * (15 + 0.15 * sizes) + points * censored * (3 + 0.06 * censored)
     return 1e-9 * float(2e5 + work.sum())
 
 
@@ -46,7 +47,10 @@ def _block_refusal(parts: Parts) -> str | None:
 
 def choose_engine(response: Censored, parts: Parts) -> Engine:
     """Refuses a model that no engine can serve, before any work is done."""
-    blocks, reason = _block_refusal(parts), limits.refusal(parts, response)
+    if np.bincount(parts.blocks()).max() <= _SMALL_BLOCK and not is_crossed(parts):  # type: ignore[arg-type]
+        return GroupBlocks(response, parts)
+    blocks = _block_refusal(parts)
+    reason = limits.refusal(parts, response) or QuadratureEngine.refusal(parts)
     costs: dict[type[Engine], float] = {}
     if not blocks:
         kind = CrossedBlock if is_crossed(parts) and parts.n_columns == 1 else GroupBlocks

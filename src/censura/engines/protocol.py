@@ -212,6 +212,10 @@ class Engine(ABC):
             scores = np.nan_to_num(residuals[:, : parts.n_responses])
         return skew_starts(skewness, found[0], scores) + extended
 
+    def guess_covariance(self, free: Floats) -> Floats:
+        """A cheap guess at the inverse information in the free vector, to size the first steps."""
+        return np.eye(len(free)) / (self.n_cells / self.response.shape[1])
+
     # The steps of EM. They carry the weights, and leave truncation to `Likelihood.truncation`.
 
     @abstractmethod

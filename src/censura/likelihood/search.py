@@ -31,11 +31,8 @@ class Candidate(NamedTuple):
 
 
 def fresh(engine: Engine, values: Values) -> Candidate:
-    space = engine.parameters
-    cells_per_column = engine.n_cells / engine.response.shape[1]
-    return Candidate(
-        space.unconstrain(values), np.eye(space.size) / cells_per_column, origin=values
-    )
+    free = engine.parameters.unconstrain(values)
+    return Candidate(free, engine.guess_covariance(free), origin=values)
 
 
 def _advance(

@@ -1,12 +1,14 @@
 """The law of the effects and of the unobserved cells, given the data."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
+from censura.engines.marginals import draw_mixing
 from censura.engines.quadrature.integration import Integrand
 from censura.engines.quadrature.likelihood import integrand_of, no_moments
 from censura.engines.quadrature.rows import (
@@ -19,7 +21,6 @@ from censura.engines.quadrature.rows import (
 from censura.engines.quadrature.statistics import dense_factor
 from censura.engines.runs import NUMBERS_AT_ONCE
 from censura.kernels.arrays import Floats, Integers
-from censura.kernels.effects.innovations import whiten
 from censura.kernels.effects.leaves import Moments, Rules, add_moments, fill_observed
 from censura.kernels.sparse.sites import normal_sites
 from censura.parts.families import selection_mean
@@ -34,7 +35,7 @@ _MOST_CELLS_BY_POINTS = 20_000_000
 def even_levels(count: int, dimension: int) -> Floats:
     """One coordinate of an even cloud of points in the unit cube: a permuted Kronecker sequence."""
     turn = (1 + math.sqrt(_PRIMES[(dimension - 1) % len(_PRIMES)])) / (1 + (dimension == 1))
-    order = np.argsort(np.arange(count) * turn % 1) if dimension else np.arange(count)
+    order = np.argsort((0.5 + np.arange(count) * turn) % 1) if dimension else np.arange(count)
     return (np.argsort(order) + 0.5) / count
 
 
@@ -165,30 +166,19 @@ class Conditional:
         location = np.transpose(self.model.location)[self.rows.of_row, :, None]
         return self.by_column(location + self._factor[self.rows.of_row] @ standardised)
 
-    def new_cells(self, path: Floats, rng: np.random.Generator) -> Floats:
-        """A new table on one path for each leaf, whatever the data were."""
-        own, of_row = path[self.rows.leaf], self.rows.of_row
+    def standardise(self, by_slot: Iterable[Floats]) -> Floats:
+        """What some shifts of the distinct rows add to the table's cells, (rows, slots)."""
+        return np.transpose(forward_substitute(self.model.factor, by_slot))[self.rows.of_row]
+
+    def new_cells(self, rng: np.random.Generator) -> Floats:
+        """A new table, whatever the data were."""
+        nesting, of_row = self.rows.nesting, self.rows.of_row
+        noise, blocks = rng.standard_normal(len(nesting.tree.axis)), nesting.n_roots
+        noise[:blocks] = draw_mixing(self.values.get("nu", math.inf), blocks, rng) ** 0.5
+        path = noise[nesting.ancestors]
+        if (selection := self.model.selection) is not None:
+            path[path @ selection < rng.standard_normal(blocks)[nesting.root_of_leaf], 1:] *= -1
+        own = path[self.rows.leaf]
         shift = -np.einsum("jar,ra->rj", np.array(self.model.loadings)[:, 1:], own[:, 1:])[of_row]
         drawn = (shift + rng.standard_normal(shift.shape)) / own[of_row, :1]
         return self._restored(drawn[..., None])[..., 0]
-
-    def standardised_shift(self, effects: Floats) -> Floats:
-        """What these effects of the first term add to the standardised cells, (rows, slots)."""
-        shifts = (effects @ design for design in self.rows.designs[0])
-        return np.transpose(forward_substitute(self.model.factor, shifts))
-
-    def innovations(self, cells: Floats, roots: list[Floats], order: Integers) -> Floats:
-        """Standardised `cells` given the earlier ones, if the terms' effects had these factors.
-
-        `order` lists the cells to take, as flat places, with each leaf's together.
-        """
-        rows, nesting, slots = self.rows, self.rows.nesting, len(self.rows.kind)
-        row = rows.of_row[order // slots]
-        loadings = np.array(rows.loadings(self.model.location, self.model.factor, roots))
-        vertex, fresh = rows.leaf[row] + nesting.first_leaf, np.full(len(row), nesting.n_axes - 1)
-        for axis in range(nesting.n_axes - 2, -1, -1):
-            fresh[np.diff(vertex, prepend=-1) != 0] = axis
-            vertex = nesting.tree.parent[vertex]
-        white = np.ascontiguousarray(cells.reshape(-1, cells.shape[2])[order])
-        whiten(white, np.ascontiguousarray(loadings[order % slots, 1:, row]), fresh)
-        return white

@@ -8,23 +8,24 @@ from functools import cached_property
 import numpy as np
 
 from censura.data.censored import Censored
-from censura.engines.marginals import cell_laws, draw_mixing, normal_score
+from censura.engines.marginals import cell_laws
 from censura.engines.predictive import Predictive, Sampled
 from censura.engines.protocol import SAMPLING_TOLERANCE, SEARCH_TOLERANCE, Engine
-from censura.engines.quadrature.conditional import Conditional, truncated_quantile
+from censura.engines.quadrature.conditional import Conditional
 from censura.engines.quadrature.likelihood import QuadratureTerms
 from censura.engines.quadrature.prediction import predictive
-from censura.engines.quadrature.rows import MISSING, Rows
+from censura.engines.quadrature.residuals import distances, innovations, present, sequential_scores
+from censura.engines.quadrature.rows import Rows
 from censura.engines.quadrature.statistics import EffectStatistics, expected_loglik, from_moments
-from censura.engines.runs import NUMBERS_AT_ONCE, offsets, positions
+from censura.engines.runs import NUMBERS_AT_ONCE
 from censura.engines.terms import Likelihood
 from censura.errors import InputError
-from censura.kernels.arrays import Floats, Integers
+from censura.kernels.arrays import Floats
 from censura.parts.model import Parts
 from censura.parts.parameters import Values
 from censura.parts.tape import Tensor
 
-_DIGITS_BY_DIMENSION = (17.0, 17.0, 15.0, 12.0, 10.0)
+_DIGITS_BY_DIMENSION = (17.0, 17.0, 17.0, 13.0, 10.0)
 _SPARED_DIGITS = 4.0
 _EFFECT_POINTS = 4096
 
@@ -61,6 +62,27 @@ class QuadratureEngine(Engine):
         usual = _DIGITS_BY_DIMENSION[dimension - 1] - _SPARED_DIGITS * rough
         return QuadratureTerms(self.rows, max(usual, needed, 8.0))
 
+    def guess_covariance(self, free: Floats) -> Floats:
+        """What varies between groups is known only as well as their number allows."""
+        space, guess = self.parameters, super().guess_covariance(free)
+        groups = {term.key: term.n_groups for term in self.rows.terms}
+        for name, count in (groups | dict.fromkeys(("lam", "nu"), self.n_blocks)).items():
+            entries = np.arange(space.size)[space.places.get(name, slice(0))]
+            guess[entries, entries] = np.maximum(0.25 / count, guess[entries, entries])
+        own, given = space.places["beta"], self.given_data(space.constrain(free))
+        if self.n_cells * len(free[own]) > 5 * NUMBERS_AT_ONCE:
+            return guess
+        # The covariance of generalised least squares.
+        moved = (
+            self.rows.location(space.constrain(free + step)) for step in np.eye(len(free))[own]
+        )
+        slopes = [given.standardise(np.subtract(each, given.model.location)) for each in moved]
+        white = innovations(
+            given, np.stack(slopes, axis=2), given.model.roots, present(self.rows)[0]
+        )
+        guess[own, own] = np.linalg.pinv(white.T @ white, hermitian=True)
+        return guess
+
     def given_data(self, values: Values) -> Conditional:
         return Conditional(self.rows, values)
 
@@ -81,12 +103,16 @@ class QuadratureEngine(Engine):
         self, values: Values, count: int, rng: np.random.Generator
     ) -> "CompletedCopies":
         count = min(count, NUMBERS_AT_ONCE // (2 * self.response.lower.size) + 2)
-        cells, missing = self.conditional_draws(values, count, rng), self.response.is_missing
-        lower, upper = (np.concatenate(np.where(missing, end, cells)) for end in (-np.inf, np.inf))
-        copy, rows = np.divmod(np.arange(len(lower)), len(missing))
+        cells = self._completed(self.conditional_draws(values, count, rng))
+        copy, rows = np.divmod(np.arange(len(cells)), len(self.response))
         parts = replace(self.parts, truncation=None).take(rows, copy)
-        twin = QuadratureEngine(Censored(lower, upper), parts)
+        twin = QuadratureEngine(cells, parts)
         return CompletedCopies(twin.likelihood(values, SEARCH_TOLERANCE), count)
+
+    def _completed(self, draws: Floats) -> Censored:
+        """Drawn tables, one below another, in which what was missing stays so."""
+        missing = self.response.is_missing
+        return Censored(*(np.vstack(np.where(missing, end, draws)) for end in (-np.inf, np.inf)))  # type: ignore[call-overload]
 
     def conditional_moments(self, values: Values) -> tuple[Floats, Floats]:
         mean, sd = self.given_data(values).moments()
@@ -108,71 +134,18 @@ class QuadratureEngine(Engine):
         return out.moments.path[self.rows.nesting.leaf_below(np.arange(self.n_blocks)), 0, 0]
 
     def draw(self, values: Values, rng: np.random.Generator) -> Floats:
-        rows, given = self.rows, self.given_data(values)
-        nesting, selection = rows.nesting, given.model.selection
-        vertex, paths = np.arange(nesting.first_leaf, len(nesting.tree.axis)), []
-        noise = rng.standard_normal(len(nesting.tree.axis))
-        noise[: self.n_blocks] = draw_mixing(values.get("nu", math.inf), self.n_blocks, rng) ** 0.5
-        for _ in range(nesting.n_axes):
-            paths.append(noise[vertex])
-            vertex = nesting.tree.parent[vertex]
-        path = np.column_stack(paths[::-1])
-        if selection is not None:
-            refused = path @ selection < rng.standard_normal(self.n_blocks)[nesting.root_of_leaf]
-            path[refused, 1:] *= -1
-        return given.new_cells(path, rng)
+        return self.given_data(values).new_cells(rng)
 
     def normal_scores(self, values: Values, whitened: bool, rng: np.random.Generator) -> Floats:
+        cells = self.conditional_draws(values, 1, rng)
         if not whitened:
-            laws = cell_laws(self.parts, values, self.response.shape[1])
-            return laws.normal_scores(self.conditional_draws(values, 1, rng)[0])
-        rows, given = self.rows, self.given_data(values)
-        paths, roots = given.paths(1, rng), given.model.roots
-        cells, half = given.standardised_draws(paths, rng), np.zeros(self.n_blocks)
-        if (selection := given.model.selection) is not None:
-            # Given the half-normal or half-t variable, the rest of the effects are symmetric.
-            top, delta = (
-                paths[rows.nesting.leaf_below(np.arange(self.n_blocks)), 0],
-                values["Delta"],
-            )
-            bound = top @ selection
-            half = bound - truncated_quantile(bound - np.inf, bound, rng.random(len(bound)))
-            half /= top[:, 0] * math.sqrt(1 + selection @ selection)
-            cells -= (
-                given.standardised_shift(delta)[rows.of_row, :, None]
-                * half[self.block_of_row, None, None]
-            )
-            roots = [
-                rows.roots([values[rows.terms[0].key] - np.outer(delta, delta)])[0],
-                *roots[1:],
-            ]
-        order, sizes = self._present()
-        scores, white = np.zeros(cells.shape[:2]), given.innovations(cells, roots, order)[:, 0]
-        if self.family.heavy:
-            (block, within), before = positions(sizes), np.cumsum(white**2) - white**2
-            distance = before - before[offsets(sizes)[block]] + half[block] ** 2
-            freedom = values["nu"] + within + self.family.skew
-            white = normal_score(white * np.sqrt(freedom / (values["nu"] + distance)), freedom)
-        scores.flat[order] = white
-        return given.by_column(scores)
-
-    def _present(self) -> tuple[Integers, Integers]:
-        """The places of the cells that are not missing, leaf by leaf, and each block's number."""
-        rows, slots = self.rows, self.response.shape[1]
-        order = self.row_order[np.argsort(rows.nesting.leaf_of_row[self.row_order], kind="stable")]
-        places = (order[:, None] * slots + np.arange(slots))[
-            rows.kind.T[rows.of_row[order]] != MISSING
-        ]
-        return places, np.bincount(self.block_of_row[places // slots], minlength=self.n_blocks)
+            return cell_laws(self.parts, values, cells.shape[2]).normal_scores(cells[0])
+        twin = self.untruncated(self._completed(cells))
+        return sequential_scores(twin.given_data(values), self.row_order, rng)
 
     def distances(self, values: Values, count: int) -> Iterator[tuple[int, Floats, Floats]]:
         """For each block: its cells, draws of its squared distance, and their shares."""
-        given, (order, sizes) = self.given_data(values), self._present()
-        count, rng = min(count, 16 + NUMBERS_AT_ONCE // len(order)), np.random.default_rng(0)
-        cells = given.standardised_draws(given.points(count), rng)
-        white = given.innovations(cells, given.model.roots, order)
-        for size, own in zip(sizes, np.split(white, offsets(sizes)[1:-1]), strict=True):
-            yield int(size), (own**2).sum(axis=0), np.full(own.shape[1], 1 / own.shape[1])
+        return distances(self.given_data(values), count)
 
     def effect_laws(self, values: Values, term: int) -> Predictive:
         given = self.given_data(values)

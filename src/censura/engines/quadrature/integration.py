@@ -85,11 +85,13 @@ class Integrand:
     def is_finite(self) -> bool:
         return bool(np.isfinite(self.normal.offset.sum() + self.normal.sd.sum()))
 
-    def batches(self, digits: float, copies: int = 1) -> list[Integers]:
-        """The roots, in runs whose rules fit in a processor's cache or little more."""
+    def batches(self, digits: float) -> list[Integers]:
+        """The roots, in runs that bound the memory of their rules."""
         roots, nodes = np.arange(self.nesting.n_roots), int(rules.node_count(digits))
+        if self.nesting.n_axes == 2 and 2 * nodes * len(roots) < _RULES_AT_ONCE:
+            return [roots]
         each = np.where(self.census.censored[roots], nodes, 2) ** (self.nesting.n_axes - 2)
-        each *= self.census.leaves[roots] * (copies if math.isinf(self.nu) else 2 * nodes * copies)
+        each *= self.census.leaves[roots] * (1 if math.isinf(self.nu) else 2 * nodes)
         return np.split(roots, np.flatnonzero(np.diff(np.cumsum(each) // _RULES_AT_ONCE)) + 1)
 
     def integrate(self, roots: Integers, digits: float) -> Branches:

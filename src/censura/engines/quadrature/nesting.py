@@ -44,6 +44,14 @@ class Nesting:
     def root_of_leaf(self) -> Integers:
         return self.tree.root[self.first_leaf :]
 
+    @property
+    def ancestors(self) -> Integers:
+        """(leaves, axes): the vertices of each leaf's path."""
+        path = [np.arange(self.first_leaf, len(self.tree.axis))]
+        while len(path) < self.n_axes:
+            path.insert(0, self.tree.parent[path[0]])
+        return np.column_stack(path)
+
     def leaf_below(self, vertices: Integers) -> Integers:
         """The first leaf under each of some vertices of one axis."""
         while vertices[0] < self.first_leaf:

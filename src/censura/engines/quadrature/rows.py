@@ -29,7 +29,7 @@ from censura.parts.part import Cells, gather
 from censura.parts.tape import Tensor
 
 OBSERVED, CENSORED, MISSING = range(3)
-_JITTER = 1e-12
+_JITTER, _TINY = 1e-12, 1e-290
 
 
 class Standardised(NamedTuple):
@@ -49,8 +49,10 @@ class Standardised(NamedTuple):
 
 def covariance_root(matrix: Tensor, order: Integers) -> Tensor:
     """A factor that is lower triangular with its rows in this order. The matrix may be singular."""
+    if len(order) == 1:
+        return tape.sqrt(matrix * (1 + _JITTER) + _TINY)
     ordered, size = tape.plain(matrix)[np.ix_(order, order)], len(order)
-    lower = np.linalg.cholesky(ordered + np.diag(_JITTER * np.diag(ordered) + 1e-290))
+    lower = np.linalg.cholesky(ordered + np.diag(_JITTER * np.diag(ordered) + _TINY))
     back = np.argsort(order)
 
     def pullback(g: Floats) -> Floats:

@@ -28,6 +28,8 @@ PADDING = WIDTH + 3
 ALIASING = 2 * math.pi**2
 MOST_ROUNDS = 12
 _SPARE_DIGITS = 2.0
+_CAUTION = 0.8
+"""Beside a cliff the error falls a little more slowly than the bends at the nodes suggest."""
 _GAUSS_NODES = (0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15))
 _GAUSS_WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
 
@@ -52,7 +54,7 @@ def revise(values: Floats, count: int, digits: float) -> tuple[float, float, flo
         peak = max(peak, values[k])
     if not math.isfinite(peak):
         return peak, 0.0, 0.0, 0.0
-    floor, stiffness = peak - digits, 1e-3
+    floor, stiffness = peak - digits - 1e-14 * abs(peak), 1e-3
     for k in range(1, count - 1):
         bend = 2 * values[k] - values[k - 1] - values[k + 1]
         stiffness = max(stiffness, bend * max(values[k] - floor, 0.0) / ALIASING)
@@ -79,10 +81,10 @@ def log_sum(values: Floats, count: int, peak: float) -> tuple[float, float]:
     for k in range(0, count - 2, WIDTH):
         height = where(counting_from(k) < count - 2.0, load(values[k + 1 :], 0) - peak, -1e3)
         mass += exp(height)
-        error += exp(height - ALIASING / at_least(_bend(values[k:]), 1e-3))
+        error += exp(height - _CAUTION * ALIASING / at_least(_bend(values[k:]), 1e-3))
     ends = math.exp(values[0] - peak) + math.exp(values[count - 1] - peak)
     whole = total(mass) + ends
-    return peak + math.log(whole), (2 * total(error) + ends) / whole
+    return peak + math.log(whole), 3 * (total(error) + ends) / whole
 
 
 @inlined
