@@ -18,8 +18,8 @@ from censura.engines.quadrature.rows import (
     Standardised,
     forward_substitute,
 )
-from censura.engines.quadrature.statistics import dense_factor
-from censura.engines.runs import NUMBERS_AT_ONCE
+from censura.engines.quadrature.statistics import dense_factor, error_moments
+from censura.engines.runs import NUMBERS_AT_ONCE, sums_by
 from censura.kernels.arrays import Floats, Integers
 from censura.kernels.effects.leaves import Moments, Rules, add_moments, fill_observed
 from censura.kernels.sparse.sites import normal_sites
@@ -29,7 +29,6 @@ from censura.parts.parameters import Values
 _DIGITS = 12.0
 _PRIMES = (5, 2, 3, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53)
 _FEWEST_POINTS = 32
-_MOST_CELLS_BY_POINTS = 20_000_000
 
 
 def even_levels(count: int, dimension: int) -> Floats:
@@ -126,24 +125,29 @@ class Conditional:
         return by_slot[np.arange(len(rows))[:, None], np.argsort(self.rows.column.T, axis=1)[rows]]
 
     def moments(self) -> tuple[Floats, Floats]:
-        """Each cell's mean and standard deviation, (rows, columns)."""
-        rows, factor = self.rows, self._factor
-        unseen = np.flatnonzero((rows.kind != OBSERVED).any(axis=0))
-        mean, variance = self._anchors.copy(), np.zeros(self._anchors.shape)
-        paths = self.points(int(np.clip(_MOST_CELLS_BY_POINTS // (1 + len(unseen)), 32, 2048)))
-        batches = 1 + len(unseen) * paths.shape[1] * len(rows.kind) // (NUMBERS_AT_ONCE // 8)
-        for some in filter(len, np.array_split(unseen, batches)):
-            centres = np.repeat(mean[some, :, None], paths.shape[1], axis=2)
-            slot, place = np.nonzero(rows.kind[:, some] != OBSERVED)
-            lower, upper, shift, s = self._limits(slot, some[place], paths)
-            zeros, spreads = np.zeros((1, s.size)), np.zeros(centres.shape[:2])
-            _, pull, bend = normal_sites(lower.ravel(), upper.ravel(), zeros, zeros + 1)
-            centres[place, slot] = (pull.reshape(s.shape) + shift) / s
-            spreads[place, slot] = ((1 - bend.reshape(s.shape)) / s**2).mean(axis=1)
-            mean[some], within = centres.mean(axis=2), factor[some] ** 2 @ spreads[..., None]
-            variance[some] = (factor[some] @ centres).var(axis=2) + within[..., 0]
+        """Each cell's mean and standard deviation, (rows, columns).
+
+        A standardised cell is ``(error - loadings @ z) / s``, so the nodes are weighted by 1 / s^2.
+        """
+        rows, factor, cells = self.rows, self._factor, self.integrand.cells
+        moments, mass = no_moments(cells), np.zeros(len(cells.gram))
+        for roots in self.integrand.batches(_DIGITS):
+            found = self.integrand.integrate(roots, _DIGITS)
+            shares = found.share / found.rules.path[:, 0] ** 2
+            add_moments(cells, found.rules, shares, moments)
+            mass += sums_by(found.rules.leaf, shares, len(mass))
+        fill_observed(cells, moments)
+        loadings, path = np.array(self.model.loadings), moments.path[rows.leaf]
+        with_path, second = error_moments(rows, loadings, moments, mass[rows.leaf])
+        slopes, seen = loadings[:, 1:].transpose(2, 0, 1), rows.kind.T == OBSERVED
+        mean = with_path[0].T - (slopes @ path[:, 1:, :1])[..., 0]
+        cross = slopes @ with_path[1:].transpose(2, 0, 1)
+        second += slopes @ path[:, 1:, 1:] @ slopes.swapaxes(1, 2) - cross - cross.swapaxes(1, 2)
+        unseen = factor * ~seen[:, None]
+        variance = np.einsum("rij,rjk,rik->ri", unseen, second - mean[..., None] * mean[:, None], unseen)
         mean = np.transpose(self.model.location) + (factor @ mean[..., None])[..., 0]
-        return self.by_column(mean[rows.of_row]), self.by_column(np.sqrt(variance)[rows.of_row])
+        sd = np.sqrt(np.maximum(variance, 0))
+        return self.by_column(mean[rows.of_row]), self.by_column(sd[rows.of_row])
 
     def standardised_draws(self, paths: Floats, rng: np.random.Generator) -> Floats:
         """The table's cells drawn on these paths, (rows, slots, count)."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from censura.engines.quadrature.integration import laplace
 from censura.engines.quadrature.rows import (
-    CENSORED,
+    OBSERVED,
     MISSING,
     Rows,
     Standardised,
@@ -79,14 +79,25 @@ def dense_factor(model: Standardised) -> Floats:
     return factor
 
 
-def _row_spread(rows: Rows, model: Standardised, moments: Moments) -> Spread:
-    loadings, factor = np.array(model.loadings), dense_factor(model)
+def error_moments(
+    rows: Rows, loadings: Floats, moments: Moments, mass: Floats | float = 1.0
+) -> tuple[Floats, Floats]:
+    """E[x e'] as (axes, slots, rows), and E[e e'] by row, for the standardised errors e.
+
+    `mass` is the total, by row, of the shares in which the `moments` were added.
+    """
     with_path = -rows.sign * rows.by_slot(moments.loadings)[0]
     # An observed error is linear in the path. Stein's identity gives a censored one's square.
     second = np.einsum("jar,akr->rjk", loadings, with_path)
     second = np.triu(second) + np.swapaxes(np.triu(second, 1), 1, 2)
     own = np.arange(len(loadings))
-    second[:, own, own] += ((rows.kind == CENSORED) - rows.by_slot(moments.width)[0]).T
+    second[:, own, own] += ((rows.kind != OBSERVED) * mass - rows.by_slot(moments.width)[0]).T
+    return with_path, second
+
+
+def _row_spread(rows: Rows, model: Standardised, moments: Moments) -> Spread:
+    loadings, factor = np.array(model.loadings), dense_factor(model)
+    with_path, second = error_moments(rows, loadings, moments)
     by_s = moments.path[rows.leaf, 0]
     errors = _spread(by_s[:, :1], with_path[0].T, second, factor)
     white = with_path[0].T - np.einsum("jar,ra->rj", loadings[:, 1:], by_s[:, 1:])
