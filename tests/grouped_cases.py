@@ -29,6 +29,14 @@ def grouped_frame(share=0.5, groups=6, size=8, seed=0):
     return frame.sample(frac=1, random_state=1)
 
 
+def crossed_frame(share=0.3, rows=12, columns=5, seed=0):
+    """One value in each cell of a table."""
+    rng, (a, b) = np.random.default_rng(seed), np.divmod(np.arange(rows * columns), columns)
+    y = rng.normal(size=rows)[a] + rng.normal(size=columns)[b] + 0.7 * rng.normal(size=len(a))
+    limit = np.quantile(y, share) - 1e3 * (share == 0)
+    return pd.DataFrame({"a": a, "b": b, "y": np.maximum(y, limit), "c": y < limit})
+
+
 def model_on(engine, formula, frame, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cs.DataWarning)

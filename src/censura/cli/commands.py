@@ -17,7 +17,13 @@ from censura.cli.common_options import (
     responses_argument,
     warnings_so_far,
 )
-from censura.cli.options import listed, model_arguments, model_options, take_fitting
+from censura.cli.options import (
+    has_random_terms,
+    listed,
+    model_arguments,
+    model_options,
+    take_fitting,
+)
 from censura.cli.reading_options import reading_options, take_reading, with_hint
 from censura.errors import CensuraWarning, InputError
 
@@ -153,7 +159,8 @@ def fit(
     many = bool(by or separately)
     if many and bayes:
         raise InputError("--bayes is for one fit. Drop it, or drop --by and --separately.")
-    destination = output.Destination(out, force, output.file_names(many, bayes))
+    names = output.file_names(many, bayes, effects=has_random_terms(formula))
+    destination = output.Destination(out, force, names)
     data = censura.read_table(file, **take_reading(given))
     fitting = take_fitting(given)
     kind, options = model_arguments(given, data.columns, formula)

@@ -34,8 +34,8 @@ _MODELLING = [
     click.option(
         "--model",
         type=click.Choice(list(MODELS)),
-        help="By default regression; --groups implies mixed, --coords spatial, and --start or "
-        "a named curve nonlinear.",
+        help="By default regression; --groups or a term such as (1 | g) implies mixed, "
+        "--coords spatial, and --start or a named curve nonlinear.",
     ),
     click.option("--family", type=_FAMILIES, help="The errors; by default normal."),
     click.option("--nu", type=float, help="Fix nu, which sets the weight of the tails."),
@@ -164,13 +164,21 @@ def _starts(texts: tuple[str, ...]) -> dict[str, float]:
     return starts
 
 
+def has_random_terms(formula: str) -> bool:
+    from censura.data.terms.splitting import split_predictors
+
+    return "|" in formula and bool(split_predictors(formula.partition("~")[2])[1])
+
+
 def _implied_model(options: dict[str, Any], formula: str) -> str:
     from censura.data.terms.brackets import calls
     from censura.parts.curves.named import NAMED_CURVES
 
     if "start" in options or calls(formula, list(NAMED_CURVES)):
         return "nonlinear"
-    return "mixed" if "groups" in options else "spatial" if "coords" in options else "regression"
+    if "groups" in options or has_random_terms(formula):
+        return "mixed"
+    return "spatial" if "coords" in options else "regression"
 
 
 def model_arguments(
@@ -201,7 +209,8 @@ def model_arguments(
         raise InputError(
             f"--{name.replace('_', '-')} is not for the {kind} model. Drop it, or give --model."
         )
-    for name in {"groups", "coords"} & taken.keys() - options.keys():
-        if kind != "nonlinear":
-            raise InputError(f"The {kind} model needs --{name}.")
+    if kind == "mixed" and "groups" not in options and not has_random_terms(formula):
+        raise InputError("The mixed model needs --groups, or a term such as (1 | well).")
+    if "coords" in taken.keys() - options.keys():
+        raise InputError(f"The {kind} model needs --coords.")
     return model, options

@@ -16,11 +16,12 @@ from censura.results.comparison import side_by_side
 from censura.results.summary import table_text
 
 
-def file_names(many: bool, bayes: bool) -> list[str]:
+def file_names(many: bool, bayes: bool, effects: bool = False) -> list[str]:
     return [
         "estimates.csv",
         "report.html",
         *["imputed.csv"] * (not many),
+        *["effects.csv"] * (effects and not many),
         *["posterior.nc"] * bayes,
     ]
 
@@ -91,6 +92,13 @@ def _imputed(fit: Any, data: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([data, pd.DataFrame(added, moments.index).reindex(data.index)], axis=1)
 
 
+def _effects(fit: Any, idata: Any) -> pd.DataFrame:
+    """One row for each effect of each group; from the posterior, if there is one."""
+    return pd.concat(
+        fit._effects_apart(None, idata), names=["grouping", "effect", "group"]
+    ).reset_index()
+
+
 def finish_fit(
     fit: Any,
     idata: Any,
@@ -103,6 +111,7 @@ def finish_fit(
     summary = fit.summary()
     table = summary.table if idata is None else side_by_side(fit, idata)
     rows = table.rename_axis("parameter").reset_index()
+    components = fit.variance_components() if "effects.csv" in destination.names else None
     if as_json:
         model = fit.model
         content = {"model": type(model).__name__, "formula": model.formula, "family": model.family}
@@ -117,9 +126,13 @@ def finish_fit(
             "bic",
         )
         content |= {name: getattr(fit, name) for name in (*names, "estimates")}
+        if components is not None:
+            content["variance_components"] = components.reset_index()
         _show_json(content | {"parameters": rows, "warnings": notes})
     else:
         click.echo(summary)
+        if components is not None:
+            click.echo(f"\nVariance components\n{table_text(components)}")
         if idata is not None:
             click.echo(f"\nMaximum likelihood beside the posterior\n{table_text(table)}")
     if destination.folder is None:
@@ -131,6 +144,8 @@ def finish_fit(
         "imputed.csv": files.csv_writer(_imputed(fit, data)),
         "report.html": lambda path: path.write_text(fit_page(fit, idata, notes), "utf-8"),
     }
+    if components is not None:
+        writers["effects.csv"] = files.csv_writer(_effects(fit, idata))
     if idata is not None:
         writers["posterior.nc"] = lambda path: idata.to_netcdf(str(path), engine="h5netcdf")
     destination.write(writers | dict(more or {}))

@@ -45,7 +45,8 @@ class Fit(SmoothResults):
               ``"predictive"`` (all with `response=`) and ``"weights"``;
             - ``"convergence"``, ``"profile"`` and ``"posterior"`` (all with `params=`);
             - with terms such as ``s(x)``, ``"smooths"`` (`names=`, `idata=`);
-            - for `Mixed`, ``"trajectories"`` (`subjects=`) and ``"variogram"``;
+            - for `Mixed`, ``"effects"`` (`group=`), ``"trajectories"`` (`subjects=`) and
+              ``"variogram"``;
             - for `Autoregressive`, ``"series"`` (`forecast=`) and ``"acf"``;
             - for `Spatial`, ``"variogram"`` and ``"map"`` (`grid=`, `threshold=`).
         ax : Axes or array of Axes, optional

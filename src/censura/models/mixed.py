@@ -95,17 +95,12 @@ class Mixed(Model):
         options: dict[str, Any] = {"groups": groups, "random": random, "diagonal": diagonal}
         options |= {"correlation": correlation, "order": order, "time": time}
         visits.check_options(correlation, order, time)
-        left, right = split_formula(formula)
-        fixed, bars, smooths = split_predictors(right)
+        bars = split_predictors(split_formula(formula)[1])[1]
         terms, needs = terms_of_options(bars, groups, random, diagonal), [groups, time]
         if groups is not None and missing != "drop":
             visits.read_groups(require_frame(data), groups)
-        needs += exact_columns(
-            right if bars else terms[0].effects_text, data, list(errors or ()) if bars else ()
-        )
-        inputs = Inputs(
-            formula if smooths or not bars else f"{left} ~ {fixed}", data, shared, needs=needs
-        )
+        needs += () if bars else exact_columns(terms[0].effects_text, data)
+        inputs = Inputs(formula, data, shared, needs=needs, groups=True, smooths=True)
         frame, names, skew = inputs.frame, inputs.responses.names, inputs.family.skew
         self._groupings = groupings = Groupings(terms, groups, frame, names)
         if skew and not groupings.terms:

@@ -23,7 +23,15 @@ class MixedFit(BlockFit):
     """A fitted `Mixed` model."""
 
     model: "Mixed"
-    _plots = ("trajectories", "variogram")
+    _plots = ("trajectories", "variogram", "effects")
+
+    def _usual_plots(self) -> tuple[str, ...]:
+        """The order of a group's rows means something only if they are visits."""
+        options = self.model._options
+        visits = any(options[name] is not None for name in ("groups", "time", "correlation"))
+        pairs = np.bincount(np.asarray(self._engine.parts.errors.subject)).max() > 1
+        kinds = {"trajectories": visits, "variogram": visits and pairs}
+        return tuple(k for k in self._plots if kinds.get(k, bool(self.model._groupings.terms)))
 
     def predict(
         self,
@@ -70,6 +78,17 @@ class MixedFit(BlockFit):
                 lambda term: model._effects_engine.effect_laws(self._values, term),
                 alpha,
             )
+
+    def _effects_apart(self, group: str | None, idata: Any) -> dict[tuple[str, str], pd.DataFrame]:
+        """`random_effects`, or the posterior's, as one table for each grouping and effect."""
+        model, tables = self.model, {}
+        whole = self.random_effects(group) if idata is None else model.random_effects(idata, group)
+        for level in model._effect_terms(group):
+            table = whole.loc[level.name] if whole.index.nlevels > 1 else whole
+            for effect in level.effects:
+                own = table.xs(effect, axis=1, level=1) if table.columns.nlevels > 1 else table
+                tables[level.name, effect] = own
+        return tables
 
     def variance_components(self, alpha: float = 0.05) -> pd.DataFrame:
         """How much each random effect varies, and the errors: one row each.

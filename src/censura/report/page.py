@@ -29,6 +29,7 @@ _DATA = (
 )
 _READING = "Which flags, limits and units were used, and what was left out."
 _ESTIMATES = "Maximum-likelihood estimates, with standard errors and 95% Wald intervals."
+_COMPONENTS = "How much each random effect varies between groups, and the errors within them."
 _POSTERIOR = (
     "Maximum likelihood on the left, and the posterior on the right. R-hat should be at most 1.01, "
     "and ess, the effective number of draws, at least 400. The priors: "
@@ -44,6 +45,7 @@ _PLOTS = {
         "Each smooth with its pointwise 95% band, over the data less the other fixed terms.",
     ),
     "trajectories": ("Subjects", "Some subjects' data, with their predictions and 95% bands."),
+    "effects": ("Random effects", "Each group's effect given the data, with its 95% interval."),
     "series": ("Series", "The series, with its censored and missing values imputed."),
     "map": ("Maps", "Kriged predictions of a new measurement."),
     "posterior": ("Posterior densities", "Each estimate and its interval, over its posterior."),
@@ -95,7 +97,12 @@ def fit_page(fit: FitResults, idata: Any = None, notes: Sequence[str] = ()) -> s
     data = data.drop(columns=[n for n in ("left", "right", "interval") if not data[n].any()])
     sections = [_Section("Data", _DATA, table_html(data)), *_reading(fit.model)]
     sections.append(_Section("Estimates", _ESTIMATES, table_html(summary.table)))
-    own = [kind for kind in fit._plots if kind in _PLOTS and (kind != "map" or can_map(fit))]
+    if "effects" in fit._usual_plots():
+        components = table_html(fit.variance_components())  # type: ignore[attr-defined]
+        sections.append(_Section("Variance components", _COMPONENTS, components))
+    own = [
+        kind for kind in fit._usual_plots() if kind in _PLOTS and (kind != "map" or can_map(fit))
+    ]
     own += ["smooths"] * ("Smooths" in summary.facts)
     sections += [_plot(fit, kind) for kind in ("overview", *own)]
     warnings = [*notes, *summary.notes]

@@ -43,6 +43,10 @@ class FitResults(Estimation):
         super().__init__(outcome, method, cov_type, seed)
         self.model = model
 
+    def _usual_plots(self) -> tuple[str, ...]:
+        """Those of `_plots` that are drawn without being asked for."""
+        return self._plots
+
     def summary(self, alpha: float = 0.05) -> Summary:
         """The estimates with their errors and Wald intervals, and any warnings.
 

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from censura.engines.protocol import Engine
@@ -13,6 +14,7 @@ from censura.errors import AccuracyWarning, InputError
 from censura.likelihood.driver import Settings
 from censura.likelihood.runner import Failure, Runner
 from censura.parts.correlations import Decay
+from censura.parts.effects import GroupEffects
 from censura.parts.model import Parts
 from censura.parts.parameters import Values
 from censura.results.comparison import NEGLIGIBLE, require_same_data
@@ -40,11 +42,34 @@ def _spans(larger: np.ndarray, smaller: np.ndarray) -> bool:
     return bool(np.all(np.linalg.norm(rest, axis=0) <= 1e-6 * np.linalg.norm(smaller, axis=0)))
 
 
+def _partition(groups: np.ndarray) -> bytes:
+    """The same for two groupings that differ only in their labels."""
+    return pd.factorize(groups)[0].tobytes()
+
+
+def _terms(parts: Parts) -> list[tuple[bytes, GroupEffects]]:
+    return [(_partition(x.group), x) for x in parts.effects if isinstance(x, GroupEffects)]
+
+
+def _effects_not_nested(inner: Engine, outer: Engine) -> str | None:
+    """Given that the larger model's designs span the smaller's."""
+    wide = [(grouping, term) for grouping, term in _terms(outer.parts) if not term.diagonal]
+    for grouping, term in _terms(inner.parts):
+        held = (_spans(other.design, term.design) for same, other in wide if same == grouping)
+        if len(term.names) > 1 and not term.diagonal and not any(held):
+            return "it has correlated effects that the other keeps independent"
+    by_group = (inner.family.heavy or inner.family.skew) and _terms(outer.parts)
+    if by_group and _partition(inner.block_of_row) != _partition(outer.block_of_row):
+        return f"their {inner.family.name} tails or skewness belong to different groups"
+    return None
+
+
 def _designs(parts: Parts) -> dict[Any, np.ndarray]:
     """The designs of the mean, of the scale, and of each grouping's effects."""
     named: dict[Any, Any] = {"mean": parts.mean, "scale": parts.errors.scale_model}
-    named |= {g.tobytes(): part for part in parts.effects if (g := part.groups()) is not None}
     designs = {name: part.design for name, part in named.items() if hasattr(part, "design")}
+    for grouping, term in _terms(parts):
+        designs[grouping] = np.hstack([designs.get(grouping, term.design[:, :0]), term.design])
     if "scale" in designs:
         designs["scale"] = designs["scale"] - designs["scale"].mean(axis=0)
     return designs
@@ -66,6 +91,8 @@ def _not_nested(small: FitResults, large: FitResults) -> str | None:
     for name, design in _designs(inner.parts).items():
         if name not in designs or not _spans(designs[name], design):
             return "it has a term that the other lacks"
+    if reason := _effects_not_nested(inner, outer):
+        return reason
     own, other = (fit.model._options.get("correlation") for fit in (small, large))
     if own not in (None, other, *_CONTAINED.get(other, ())):  # type: ignore[arg-type]
         return f"correlation={other!r} does not include {own!r}"

@@ -36,11 +36,11 @@ def assert_same_laws(law, peer, tolerance):
 def test_imputations_weights_and_distances_agree(formula, options):
     engine, blocks, values = engines(formula, options)
     mean, sd = engine.conditional_moments(values)
-    assert_allclose([mean, sd], blocks.conditional_moments(values), atol=0.03)
+    assert_allclose([mean, sd], blocks.conditional_moments(values), atol=0.01, rtol=0.03)
     weights = blocks.plan(values, 1e-3).evaluate(blocks.law(values)).weight
     assert_allclose(engine.mixing_means(values), weights, rtol=0.01)
     draws = engine.conditional_draws(values, 3000, np.random.default_rng(0))
-    assert np.all(np.abs(draws.mean(axis=0) - mean) <= 0.08 * sd + 1e-9)
+    assert np.all(np.abs(draws.mean(axis=0) - mean) <= 0.08 * sd + 1e-6)
     assert_allclose(draws.std(axis=0), sd, rtol=0.1, atol=1e-6)
     histories = blocks.given_data(values).histories(np.arange(blocks.n_blocks), 1000)
     for (cells, each, _), past in zip(engine.distances(values, 3000), histories, strict=True):

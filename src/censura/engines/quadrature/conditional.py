@@ -22,7 +22,6 @@ from censura.engines.quadrature.statistics import dense_factor, error_moments
 from censura.engines.runs import NUMBERS_AT_ONCE, sums_by
 from censura.kernels.arrays import Floats, Integers
 from censura.kernels.effects.leaves import Moments, Rules, add_moments, fill_observed
-from censura.kernels.sparse.sites import normal_sites
 from censura.parts.families import selection_mean
 from censura.parts.parameters import Values
 
@@ -144,7 +143,9 @@ class Conditional:
         cross = slopes @ with_path[1:].transpose(2, 0, 1)
         second += slopes @ path[:, 1:, 1:] @ slopes.swapaxes(1, 2) - cross - cross.swapaxes(1, 2)
         unseen = factor * ~seen[:, None]
-        variance = np.einsum("rij,rjk,rik->ri", unseen, second - mean[..., None] * mean[:, None], unseen)
+        variance = np.einsum(
+            "rij,rjk,rik->ri", unseen, second - mean[..., None] * mean[:, None], unseen
+        )
         mean = np.transpose(self.model.location) + (factor @ mean[..., None])[..., 0]
         sd = np.sqrt(np.maximum(variance, 0))
         return self.by_column(mean[rows.of_row]), self.by_column(sd[rows.of_row])

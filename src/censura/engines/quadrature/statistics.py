@@ -12,8 +12,8 @@ import numpy as np
 
 from censura.engines.quadrature.integration import laplace
 from censura.engines.quadrature.rows import (
-    OBSERVED,
     MISSING,
+    OBSERVED,
     Rows,
     Standardised,
     forward_substitute,

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.axes import Axes
 
 from censura.errors import InputError
-from censura.report.plots import estimates, residuals, smooths, spatial, temporal
+from censura.report.plots import effects, estimates, residuals, smooths, spatial, temporal
 from censura.report.plots.style import panels
 
 if TYPE_CHECKING:
@@ -27,9 +27,9 @@ def overview(fit: FitResults, ax: Any = None, response: str | None = None) -> Ax
         partial(plot, response=name) for name in names for plot in each
     ]
     parts.append(partial(residuals.predictive, response=names[0]))
-    if "nu" in fit.estimates or hasattr(fit, "distances"):
+    if "nu" in fit.estimates or (hasattr(fit, "distances") and fit._engine.n_blocks > 1):
         parts.append(residuals.weights)
-    parts += [_OWN[kind] for kind in fit._plots if kind in ("acf", "variogram")]
+    parts += [_OWN[kind] for kind in fit._usual_plots() if kind in ("acf", "variogram")]
     axes = panels(len(parts), ax)
     for part, panel in zip(parts, axes, strict=True):
         part(fit, panel)
@@ -50,6 +50,7 @@ _SHARED: dict[str, Callable[..., Axes]] = {
 }
 _OWN: dict[str, Callable[..., Axes]] = {
     "trajectories": temporal.trajectories,
+    "effects": effects.caterpillars,
     "series": temporal.series,
     "acf": temporal.autocorrelation,
     "variogram": spatial.variogram,
