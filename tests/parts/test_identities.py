@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from examples import FAMILIES
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from part_cases import build, table
 from scipy import integrate, stats
@@ -92,19 +94,20 @@ def test_an_uncertain_predictor_with_nothing_censored_gives_the_plain_beta(kind,
     assert_allclose(joint.fittedvalues.iloc[:, :-1], plain.fittedvalues, atol=0.02)
 
 
-def test_scale_errors_truncation_and_censoring_together_equal_scipy():
-    data, at = table(), {"beta": [[1.5], [0.4]], "Sigma": [[0.5]], "gamma": [0.2], "nu": 5.0}
+@given(st.floats(0.5, 3), st.floats(0.1, 4), st.floats(-0.5, 0.5), st.floats(2.5, 50))
+def test_scale_errors_truncation_and_censoring_together_equal_scipy(level, variance, gamma, nu):
+    data, at = table(), {"beta": [level, 0.4], "Sigma": variance, "gamma": gamma, "nu": nu}
     options = {"scale": "z", "errors": {"y": "sd"}, "weights": "w", "family": "student_t"}
     model = cs.Regression("truncated(y, lower=floor, upper=9) ~ x + offset(shift)", data, **options)
-    spread = np.sqrt(0.5 * np.exp(0.4 * data["z"]) + data["sd"] ** 2)
+    spread = np.sqrt(variance * np.exp(2 * gamma * data["z"]) + data["sd"] ** 2)
     law, cells = (
-        stats.t(5, 1.5 + 0.4 * data["x"] + data["shift"], spread),
+        stats.t(nu, level + 0.4 * data["x"] + data["shift"], spread),
         cs.Censored.parse(data["y"]),
     )
     inside = law.cdf(np.minimum(cells.upper, 9)) - law.cdf(data["floor"])
     chance = np.where(cells.is_observed, law.pdf(cells.lower), inside)
     terms = np.log(chance / (law.cdf(9) - law.cdf(data["floor"])))
-    assert model.loglik(at) == pytest.approx(terms @ data["w"], abs=1e-6)
+    assert model.loglik(at) == pytest.approx(terms @ data["w"], rel=1e-7)
 
 
 def test_two_truncated_responses_equal_scipy():

@@ -138,3 +138,11 @@ def test_what_has_no_meaning_is_refused():
         cs.Autoregressive("interval(x, top) ~ 1", table().assign(top=table()["x"] + 1), scale="z")
     with pytest.raises(cs.InputError, match="weights or truncation"):
         cs.compare([build("Regression").fit(), build("Regression", parts=["weights"]).fit()])
+
+
+def test_doubtful_uses_are_warned_of():
+    with pytest.warns(cs.DataWarning, match="single rows went unrecorded"):
+        build("Mixed", parts=["truncation"], data=table()[1:])
+    hidden = table()["y"].str.startswith("<") & (table()["step"] < 24)
+    with pytest.warns(cs.DataWarning, match="The scale of such a level"):
+        cs.Regression("y ~ x", table().assign(lab=np.where(hidden, "a", "b")), scale="lab")

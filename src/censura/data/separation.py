@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 Grouping = dict[str, np.ndarray]
 
 
-def warn_separated_levels(responses: Responses, design: Design, data: Any) -> None:
+def warn_separated_levels(
+    responses: Responses, design: Design, data: Any, what: str = "coefficient"
+) -> None:
     """Warn of each level, or cell of an interaction, in which a response is wholly censored.
 
     If the design can move the mean of just those rows, the likelihood rises without end as the
@@ -37,7 +39,7 @@ def warn_separated_levels(responses: Responses, design: Design, data: Any) -> No
         if found:
             more = f", and likewise in {len(found) - 5} more" if len(found) > 5 else ""
             warnings.warn(
-                f"The response {name!r} is {'; '.join(found[:5])}{more}. The coefficient of such "
+                f"The response {name!r} is {'; '.join(found[:5])}{more}. The {what} of such "
                 "a level has no finite estimate, so ignore its value and standard error. Merge "
                 "the level with another, drop its rows, use fit(penalized=True), or sample.",
                 DataWarning,

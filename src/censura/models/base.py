@@ -15,7 +15,7 @@ from censura.likelihood.information import check_kind
 from censura.models.fit import Fit
 from censura.models.inputs.clusters import read_clusters
 from censura.models.inputs.formula import Inputs
-from censura.models.inputs.row_options import refuse_varying
+from censura.models.inputs.row_options import refuse_varying, warn_of_unequal_groups
 from censura.models.posterior import PosteriorMethods
 from censura.results import storage
 from censura.results.tables import Seed, generator
@@ -43,6 +43,8 @@ class Model(PosteriorMethods):
         if (name := inputs.options.weights) and engine.block_weights is not None:
             assert engine.parts.weights is not None
             refuse_varying(inputs.frame, name, engine.parts.weights, engine.block_of_row)
+        if engine.parts.truncation is not None:
+            warn_of_unequal_groups(engine.block_of_row)
         # Before pandas 3, a shallow copy would follow the user's later changes.
         deep = int(pd.__version__.partition(".")[0]) < 3
         # Taking columns by position is several times quicker than by name.

@@ -115,7 +115,9 @@ class Inputs:
             _joined(responses, design.uncertain.responses) if design.uncertain else responses
         )
         self._known = KnownErrors(options.errors, self.cells)
-        self._scale = None if options.scale is None else ScalePredictors(options.scale, frame)
+        self._scale = (
+            None if options.scale is None else ScalePredictors(options.scale, frame, responses)
+        )
         of_smooths = self.smooths.columns if self.smooths else []
         self.predictor_columns = list(dict.fromkeys([*design.columns, *of_smooths, *of_scale]))
         used = [*self.cells.columns, *design.columns, *exact, *self._known.columns, options.weights]

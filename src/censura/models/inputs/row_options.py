@@ -1,5 +1,6 @@
 """The options that give each row something of its own: `weights`, `scale` and `errors`."""
 
+import warnings
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -9,9 +10,9 @@ import pandas as pd
 
 from censura.data.censored import Censored
 from censura.data.columns import column_source, numeric_column, suggestion
-from censura.data.design import build_exact_design, exact_columns
+from censura.data.design import build_exact_design, exact_columns, warn_separated_levels
 from censura.data.formula import Responses
-from censura.errors import InputError
+from censura.errors import DataWarning, InputError
 from censura.kernels.arrays import Floats, Integers
 from censura.parts.scale_model import ScaleModel
 
@@ -35,6 +36,18 @@ def refuse_varying(frame: pd.DataFrame, name: str, weights: Floats, blocks: Inte
     )
 
 
+def warn_of_unequal_groups(blocks: Integers) -> None:
+    """Under truncation, they suggest that single rows went unrecorded, and not whole groups."""
+    if np.ptp(np.bincount(blocks)):
+        warnings.warn(
+            "truncated() takes a group to be recorded only if all its rows lie within the bounds, "
+            "but these groups differ in size. If single rows went unrecorded, the estimates are "
+            "biased: add those rows as censored at the bound, and leave truncated() out.",
+            DataWarning,
+            stacklevel=4,
+        )
+
+
 class ScalePredictors:
     """The design of `scale=`. The errors' own scale takes the place of its intercept."""
 
@@ -48,8 +61,9 @@ class ScalePredictors:
     def columns_in(cls, text: Any, frame: pd.DataFrame) -> tuple[str, ...]:
         return () if text is None else exact_columns(cls._formula(text), frame)
 
-    def __init__(self, text: str, frame: pd.DataFrame) -> None:
+    def __init__(self, text: str, frame: pd.DataFrame, responses: Responses) -> None:
         self._design = build_exact_design(self._formula(text), frame, "scale=")
+        warn_separated_levels(responses, self._design, frame, "scale")
 
     def matrix(self, frame: pd.DataFrame) -> Floats:
         return self._design.transform(frame)[:, 1:]
