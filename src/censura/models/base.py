@@ -12,6 +12,7 @@ from censura.errors import DataWarning, InputError
 from censura.kernels.threads import serial_blas
 from censura.likelihood.driver import Settings, maximize
 from censura.likelihood.information import check_kind
+from censura.models.answers.model import ModelAnswers
 from censura.models.fit import Fit
 from censura.models.inputs.clusters import read_clusters
 from censura.models.inputs.formula import Inputs
@@ -21,7 +22,7 @@ from censura.results import storage
 from censura.results.tables import Seed, generator
 
 
-class Model(PosteriorMethods):
+class Model(PosteriorMethods, ModelAnswers):
     """A model bound to its data. Build one of the five subclasses, then `fit` or `sample` it.
 
     Attributes

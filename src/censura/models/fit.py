@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from censura.errors import InputError
-from censura.models.smooth_fit import SmoothResults
+from censura.models.answers.fit import FitAnswers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Fit(SmoothResults):
+class Fit(FitAnswers):
     """The result of `Model.fit`. Each model adds `predict` and methods of its own. It pickles.
 
     Attributes

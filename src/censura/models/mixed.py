@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from censura.data.columns import require_frame
-from censura.data.design import exact_columns, split_predictors
+from censura.data.design import Design, exact_columns, split_predictors
 from censura.data.formula import split_formula
 from censura.engines.choice import choose_engine
 from censura.engines.effects import EffectsEngine
@@ -240,6 +240,12 @@ class Mixed(Model):
             for name, design, part in groupings.terms
         ]
         return self._inputs.new_parts(fitted, frame, effects, subject=subject, time=times)
+
+    def _population_parts(self, frame: pd.DataFrame) -> Parts:
+        return self._new_parts(frame, [])
+
+    def _spread_designs(self) -> list[Design]:
+        return super()._spread_designs() + [term.design for term in self._groupings.terms]
 
     def _block_index(self) -> pd.Index:
         outermost = self._groupings.outermost

@@ -162,8 +162,13 @@ class Estimation:
         table.insert(0, "method", [stage for stage, *_ in steps])
         return table.rename_axis("iteration")
 
-    def _covariance(self, kind: str) -> Floats:
-        if information.check_kind(kind) not in self._covariances:
+    @cached_property
+    def _informations(self) -> dict[str, tuple[Floats, Floats | None]]:
+        return {}
+
+    def _information(self, kind: str) -> tuple[Floats, Floats | None]:
+        """In the free vector: the information of this kind, and a sandwich's filling."""
+        if kind not in self._informations:
             if kind == "cluster" and self._clusters is None:
                 raise InputError("This fit has no clusters. Give them, as in fit(cluster='site').")
             free, bread, meat = self._optimum.free, self._optimum.information, None
@@ -178,8 +183,15 @@ class Estimation:
                         meat = squares
                     else:
                         bread = information.keeping_edges(self._space, self._edges, squares, bread)
-                matrix = information.reported_covariance(self._space, free, bread, meat)
-            self._covariances[kind] = matrix
+            self._informations[kind] = bread, meat
+        return self._informations[kind]
+
+    def _covariance(self, kind: str) -> Floats:
+        if information.check_kind(kind) not in self._covariances:
+            with serial_blas(), np.errstate(all="ignore"):
+                self._covariances[kind] = information.reported_covariance(
+                    self._space, self._optimum.free, *self._information(kind)
+                )
         return self._covariances[kind]
 
     def cov_params(self, cov_type: str | None = None) -> pd.DataFrame:

@@ -115,7 +115,7 @@ class Inputs:
             _joined(responses, design.uncertain.responses) if design.uncertain else responses
         )
         self._known = KnownErrors(options.errors, self.cells)
-        self._scale = (
+        self.scale = (
             None if options.scale is None else ScalePredictors(options.scale, frame, responses)
         )
         of_smooths = self.smooths.columns if self.smooths else []
@@ -147,7 +147,7 @@ class Inputs:
 
         A scale that the user fixes must not be `centred` on the scale model's mean predictors.
         """
-        frame, scale_model = self.frame, self._scale.part(centred) if self._scale else None
+        frame, scale_model = self.frame, self.scale.part(centred) if self.scale else None
         known = self._known.variances(frame, self.cells.values)
         errors = replace(errors, scale_model=scale_model, known=known if known.any() else None)
         return Parts(
@@ -173,8 +173,8 @@ class Inputs:
         matrix, curves = self._with_smooths(design.transform(frame), frame)
         if mean is None:
             mean = replace(fitted.mean, design=matrix, offset=design.new_offset(frame))  # type: ignore[call-arg]
-        if self._scale and errors.scale_model:
-            of_errors["scale_model"] = replace(errors.scale_model, design=self._scale.matrix(frame))
+        if self.scale and errors.scale_model:
+            of_errors["scale_model"] = replace(errors.scale_model, design=self.scale.matrix(frame))
         if errors.known is not None:
             of_errors["known"] = self._known.variances(frame)
         if predictors:

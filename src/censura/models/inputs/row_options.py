@@ -62,14 +62,14 @@ class ScalePredictors:
         return () if text is None else exact_columns(cls._formula(text), frame)
 
     def __init__(self, text: str, frame: pd.DataFrame, responses: Responses) -> None:
-        self._design = build_exact_design(self._formula(text), frame, "scale=")
-        warn_separated_levels(responses, self._design, frame, "scale")
+        self.design = build_exact_design(self._formula(text), frame, "scale=")
+        warn_separated_levels(responses, self.design, frame, "scale")
 
     def matrix(self, frame: pd.DataFrame) -> Floats:
-        return self._design.transform(frame)[:, 1:]
+        return self.design.transform(frame)[:, 1:]
 
     def part(self, centred: bool) -> ScaleModel | None:
-        design, terms = np.ascontiguousarray(self._design.matrix[:, 1:]), self._design.names[1:]
+        design, terms = np.ascontiguousarray(self.design.matrix[:, 1:]), self.design.names[1:]
         if not terms:
             return None
         return ScaleModel(design=design, terms=terms, pivot=design.mean(axis=0) * centred)
