@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from censura.data.columns import require_frame, row_name
-from censura.data.design import Groups, read_groups
+from censura.data.design import Design, Groups, read_groups
 from censura.data.formula import split_formula
 from censura.engines.blocks.engine import BlockEngine
 from censura.engines.blocks.prediction import predictive
 from censura.engines.curves.engine import CurveEngine
 from censura.engines.curves.rules import MOST_EFFECTS
 from censura.errors import CensuraWarning, DataWarning, InputError
+from censura.models.answers.model import terms_of
 from censura.models.base import Model
 from censura.models.fit import Fit
 from censura.models.inputs.curve import CurveInputs
@@ -25,6 +26,7 @@ from censura.parts.curves.errors import VARIANCES, GrowingErrors
 from censura.parts.curves.mean import CurveMean
 from censura.parts.errors import Errors, OneVariance
 from censura.parts.model import Parts
+from censura.results.answers.protocol import TestedTerm
 from censura.results.bound import Prediction
 from censura.results.estimation import critical_value
 from censura.results.tables import Seed, Threshold, statistics_table
@@ -203,6 +205,22 @@ class Nonlinear(Model):
         new = self._new_parts(None if data is None else frame, population)
         law = engine.predictive if isinstance(engine, CurveEngine) else partial(predictive, engine)
         return Prediction(frame.index, self._inputs.responses, partial(law, new, None))
+
+    def _population_parts(self, frame: pd.DataFrame) -> Parts:
+        return self._new_parts(frame, population=True)
+
+    def _mean_designs(self) -> list[Design]:
+        return list(self._curve.designs.values())
+
+    def _mean_columns(self) -> list[str]:
+        return list(self._curve.columns)
+
+    def _tested_terms(self) -> list[TestedTerm]:
+        terms = []
+        for name, design in self._curve.designs.items():
+            first = list(self._mean.owner).index(self._curve.place(name, "predictors"))
+            terms += terms_of(design, "beta", f"{name}:", first)
+        return terms + super()._tested_terms()
 
     def _block_index(self) -> pd.Index:
         return self._groups.labels if self._groups else self.data.index

@@ -19,6 +19,7 @@ from censura.parts.model import Parts
 from censura.parts.parameters import Values
 from censura.parts.smooths import Smooths
 from censura.results.answers import hypotheses, means
+from censura.results.answers.curve_population import CurvePopulation
 from censura.results.answers.population import Population
 from censura.results.answers.protocol import AnsweringModel, TestedTerm
 from censura.results.answers.scenarios import At, By
@@ -92,7 +93,7 @@ class ModelAnswers(AnsweringModel):
         return terms_of(self._inputs.design, "beta") + of_scale
 
     def _population_parts(self, frame: pd.DataFrame) -> Parts:
-        """Of rows whose groups are all new. Only each row's own law is used, so any site will do."""
+        """Of rows whose groups are all new. Each is used alone, so any site or time will do."""
         fitted = self._engine.parts
         like = fitted.take(np.zeros(len(frame), dtype=np.int64))
         effects = [part for part in like.effects if not isinstance(part, Smooths)]
@@ -132,9 +133,8 @@ class ModelAnswers(AnsweringModel):
             curves = design_of(parts).reshape(len(frame), count, -1)
         effects = tuple(part for part in parts.effects if not isinstance(part, Smooths))
         parts = replace(parts, errors=errors, effects=effects, truncation=None)
-        return self._population_class(parts, readings, self._engine.leaves_out_rows, curves)
-
-    _population_class = Population
+        kind = Population if self._location_is_mean else CurvePopulation
+        return kind(parts, readings, self._engine.leaves_out_rows, curves)
 
     def _over_draws(self, idata: Any) -> OverDraws:
         draws = self._draws(idata)

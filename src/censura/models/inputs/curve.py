@@ -56,7 +56,7 @@ class CurveInputs:
             self._formulas[name] = formula.strip().removeprefix("~")
         own = [name for text in self._formulas.values() for name in exact_columns(text, source)]
         self.columns = list(dict.fromkeys([*self.expression.columns, *own]))
-        self._designs: dict[str, Design] = {}
+        self.designs: dict[str, Design] = {}
 
     def _check_names(self, source: pd.DataFrame) -> None:
         parameters, used = self.expression.parameters, names(self._whole)
@@ -119,8 +119,8 @@ class CurveInputs:
             own = ("Intercept",)
             if name in self._formulas:
                 role = f"predictors[{name!r}]"
-                self._designs[name] = build_exact_design(self._formulas[name], frame, role)
-                if not (own := self._designs[name].names):  # type: ignore[assignment]
+                self.designs[name] = build_exact_design(self._formulas[name], frame, role)
+                if not (own := self.designs[name].names):  # type: ignore[assignment]
                     raise InputError(
                         f"{role} has no terms. To fix {name}, write its value instead."
                     )
@@ -129,7 +129,7 @@ class CurveInputs:
         mean = CurveMean(
             expression=expression,
             columns=columns,
-            design=self._design({n: each.matrix for n, each in self._designs.items()}, len(frame)),
+            design=self._design({n: each.matrix for n, each in self.designs.items()}, len(frame)),
             owner=np.array(owner),
             terms=tuple(terms),
             start=np.array(list(start.values())),
@@ -138,7 +138,7 @@ class CurveInputs:
         return mean
 
     def new_mean(self, fitted: CurveMean, frame: pd.DataFrame) -> CurveMean:
-        matrices = {name: design.transform(frame) for name, design in self._designs.items()}
+        matrices = {name: design.transform(frame) for name, design in self.designs.items()}
         return replace(
             fitted, columns=self._columns(frame), design=self._design(matrices, len(frame))
         )

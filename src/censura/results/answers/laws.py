@@ -9,22 +9,25 @@ from scipy import special
 from censura.data.transforms import Transform
 from censura.kernels.arrays import Floats
 from censura.parts.families import Family
+from censura.parts.mixing import BetaMixing, TwoPointMixing
 from censura.parts.parameters import Values
 
 _HALF_NORMAL_MEAN = math.sqrt(2 / math.pi)
 _GAMMA_STEPS = np.linspace(-5.6, 2.8, 49)
+_SLASH_STEPS = np.linspace(-3.0, 6.0, 37)
 _SKEW_NODES, _SKEW_REACH = 24, 7.0
-
-
-def tail_index(family: Family, values: Values) -> float:
-    """The order from which the errors' moments cease to exist."""
-    return float(values["nu"]) if family.heavy else math.inf
 
 
 def mixing_nodes(family: Family, values: Values) -> tuple[Floats, Floats]:
     """Values of 1 / u, by which a heavy-tailed family multiplies the scale, and their chances."""
     if not family.heavy:
         return np.ones(1), np.ones(1)
+    if isinstance(family.mixing, TwoPointMixing):
+        return np.array([1 / values["rho"], 1.0]), np.array([values["nu"], 1 - values["nu"]])
+    if isinstance(family.mixing, BetaMixing):
+        depth = np.exp(_SLASH_STEPS - np.exp(-_SLASH_STEPS))
+        weights = depth * np.exp(-depth) * (1 + np.exp(-_SLASH_STEPS))
+        return np.exp(np.minimum(depth / values["nu"], 300)), weights / weights.sum()
     half = values["nu"] / 2
     log_u = np.maximum(1.5 * np.sinh(_GAMMA_STEPS) / np.sqrt(half), -300)
     weights = np.exp(half * (log_u - np.expm1(log_u))) * np.cosh(_GAMMA_STEPS)
@@ -77,7 +80,7 @@ class Law(NamedTuple):
         nodes, weights = special.roots_legendre(_SKEW_NODES)
         nodes = _SKEW_REACH * (nodes + 1) / 2
         weights = _SKEW_REACH * weights * _normal_density(nodes)
-        return sum(  # type: ignore[no-any-return]
+        return sum(  # type: ignore[return-value]
             weight * self._average(_positive_square(centre + self.delta * node, self.sd))
             for node, weight in zip(nodes, weights, strict=True)
         )
@@ -85,7 +88,10 @@ class Law(NamedTuple):
     def median(self) -> Floats:
         """By Newton's method, kept within a shrinking bracket."""
         scale, slant = np.hypot(self.sd, self.delta), self.delta / self.sd
-        x = self._average(self.offset)
+        # Start among the nodes, not at their mean, which one wild node can carry off.
+        order = np.argsort(self.offset, axis=1)
+        middle = (np.take_along_axis(self.weight, order, 1).cumsum(axis=1) >= 0.5).argmax(axis=1)
+        x = np.take_along_axis(self.offset, order, 1)[np.arange(len(order)), middle]
         stride = np.exp(self._average(np.log(scale + np.abs(self.offset - x[:, None]))))
         low, high = x - np.inf, x + np.inf
         for _ in range(100):

@@ -1,5 +1,6 @@
 """The true responses of new rows whose groups are all new: what a mean is the mean of."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Self
@@ -10,15 +11,17 @@ from scipy import special
 from censura.data.censored import Censored
 from censura.data.transforms import Transform
 from censura.engines.marginals import normal_log_mass
+from censura.errors import InputError
 from censura.kernels.arrays import Floats, Integers
 from censura.parts import tape
 from censura.parts.families import selection_mean
 from censura.parts.model import Parts
 from censura.parts.parameters import Values
 from censura.parts.part import Cells, Formula
-from censura.results.answers.laws import Law, mixing_nodes, tail_index
+from censura.results.answers.laws import Law, mixing_nodes
 
 _READING_POINTS = 256
+_MEDIAN = "Ask for statistic='median', which always exists"
 
 
 @cache
@@ -72,22 +75,34 @@ class Population:
         return len(self._rule[1]) * (1 + 50 * self.parts.family.heavy)
 
     def tail_index(self, values: Values) -> float:
-        return tail_index(self.parts.family, values)
+        """The order from which moments cease to exist."""
+        return self.parts.family.mixing.tail_index(values)
+
+    def check_means(self, values: Values, transforms: list[Transform]) -> None:
+        """Refuse means that do not exist, with these transforms undone."""
+        index, family = self.tail_index(values), self.parts.family.name
+        for name, transform in zip(self.parts.errors.names, transforms, strict=True):
+            if transform.is_log and index < math.inf:
+                raise InputError(
+                    f"The mean of {name!r} on the original scale does not exist: with {family} "
+                    f"errors on logs it is infinite. {_MEDIAN}, or fit family='normal' or "
+                    "'skew_normal'."
+                )
+            if index <= (2.05 if transform.name else 1.0):
+                raise InputError(
+                    f"The mean of {name!r} does not exist, or all but: the {family} errors have "
+                    f"no moments from order {index:.3g} on. {_MEDIAN}, or raise nu_min."
+                )
 
     def summary(self, values: Values, transforms: list[Transform] | None) -> Floats:
         """(rows, responses): the means with these transforms undone, or else the medians."""
         plain = not any(t.name for t in transforms) if transforms else not self.parts.family.skew
-        if plain and self._is_centred:
+        if plain and self.readings is None:
             return self._centres(values)
         laws = self.laws(values)
         if transforms is None:
             return np.column_stack([law.median() for law in laws])
         return np.column_stack([law.mean(t) for law, t in zip(laws, transforms, strict=True)])
-
-    @property
-    def _is_centred(self) -> bool:
-        """Whether the mean is the location, and in a symmetric family the median too."""
-        return self.readings is None
 
     @cached_property
     def _location(self) -> Formula:
@@ -139,7 +154,7 @@ class Population:
     def _rule(self) -> tuple[Floats, Floats]:
         """With a coordinate for each predictor, though only the inexact ones are integrated."""
         assert self.readings is not None
-        inexact = ~self.readings.is_observed.all(axis=0)
+        inexact = np.atleast_1d(~self.readings.is_observed.all(axis=0))
         points, weights = unit_rule(int(inexact.sum()))
         levels = np.full((len(points), len(inexact)), 0.5)
         levels[:, inexact] = points

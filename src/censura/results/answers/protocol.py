@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from censura.data.formula import Responses
+from censura.parts.curves.effects import CurveEffects
 from censura.results.answers.population import Population
 from censura.results.bound import BoundModel
 
@@ -22,6 +23,11 @@ class TestedTerm(NamedTuple):
 
 
 class AnsweringModel(BoundModel):
+    @property
+    def _location_is_mean(self) -> bool:
+        """Whether the modelled scale's mean, and a symmetric family's median, need no spread."""
+        return not any(isinstance(part, CurveEffects) for part in self._engine.parts.effects)
+
     @abstractmethod
     def _modelled_responses(self) -> Responses:
         """The responses, without the uncertain predictors."""

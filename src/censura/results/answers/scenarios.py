@@ -23,7 +23,6 @@ By = str | Sequence[str] | None
 At = str | Mapping[str, Any] | None
 
 _MOST_NUMERIC_LEVELS, _MOST_ROWS = 12, 20_000_000
-_MEDIAN = "Ask for statistic='median', which always exists"
 
 
 def as_names(by: By) -> list[str]:
@@ -100,7 +99,7 @@ class Averages:
         codes, labels = _groups(model, data, frame, by, settings)
         self._plain = not (
             model._engine.family.skew if self._median else any(t.name for t in self.transforms)
-        )
+        ) and model._location_is_mean
         needed = model._mean_columns() + model._spread_columns() * (not self._plain)
         needed = [name for name in dict.fromkeys(needed) if name not in settings]
         distinct, rows = _distinct(model, frame, needed)
@@ -121,6 +120,7 @@ class Averages:
         for name in settings:
             rows = rows.assign(**{name: grid[name].array.repeat(len(rows) // combinations)})
         population = model._population(rows, settings, fitted=data is None)
+        self._checked = math.nan
         self.work = len(population) * len(self.names) * population.nodes(self._plain)
         cuts = np.array_split(
             np.arange(len(rows)), min(1 + self.work // NUMBERS_AT_ONCE, len(rows))
@@ -129,8 +129,9 @@ class Averages:
 
     def __call__(self, values: Values) -> Floats:
         """(entries of `index`, responses). Means go back through `transforms`, for intervals."""
-        if not self._median:
-            self._require_means(values)
+        if not self._median and (index := self.pieces[0].tail_index(values)) != self._checked:
+            self.pieces[0].check_means(values, self.transforms)
+            self._checked = index
         undone = None if self._median else self.transforms
         found = np.concatenate([piece.summary(values, undone) for piece in self.pieces])
         count = len(self.names)
@@ -139,21 +140,6 @@ class Averages:
         if self._median:
             return averages  # type: ignore[no-any-return]
         return np.column_stack([t.forward(averages[:, k]) for k, t in enumerate(self.transforms)])
-
-    def _require_means(self, values: Values) -> None:
-        index, family = self.pieces[0].tail_index(values), self.pieces[0].parts.family.name
-        for name, transform in zip(self.names, self.transforms, strict=True):
-            if transform.is_log and index < math.inf:
-                raise InputError(
-                    f"The mean of {name!r} on the original scale does not exist: with "
-                    f"{family} errors on logs it is infinite. {_MEDIAN}, or fit family='normal' "
-                    "or 'skew_normal'."
-                )
-            if index < (2.05 if transform.name else 1.0):
-                raise InputError(
-                    f"The mean of {name!r} does not exist, or all but: the {family} errors have "
-                    f"no moments from order {index:.3g} on. {_MEDIAN}, or raise nu_min."
-                )
 
 
 def _groups(
