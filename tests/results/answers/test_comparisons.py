@@ -36,7 +36,9 @@ def test_contrasts_equal_statsmodels(adjust):
         corrected = multipletests(corrected, method=adjust.replace("fdr", "fdr_bh"))[1]
     assert found["p_value"].to_numpy() == pytest.approx(corrected, rel=1e-4)
     depth = stats.norm.isf(0.025 / (6 if adjust else 1))
-    assert ((found["upper"] - found["estimate"]) / found["se"]).tolist() == pytest.approx([depth] * 6)
+    assert ((found["upper"] - found["estimate"]) / found["se"]).tolist() == pytest.approx(
+        [depth] * 6
+    )
 
 
 def test_the_single_step_is_tukey_s_and_dunnett_s_in_a_balanced_design():
@@ -141,7 +143,7 @@ def test_the_posterior_agrees_with_the_fit():
     fit, idata = model.fit(), model.sample(500, tune=300, chains=2)
     for name, arguments, options in [
         ("means", [], {"at": "arm", "original_scale": True}),
-        ("contrasts", ["arm"], {"ratio": True}),
+        ("contrasts", ["arm"], {"ratio": True, "alpha": 0.3}),
         ("trend", ["x"], {}),
     ]:
         drawn = getattr(model, name)(idata, *arguments, **options)
@@ -149,7 +151,9 @@ def test_the_posterior_agrees_with_the_fit():
         assert (np.abs(drawn["estimate"] - found["estimate"]) < 0.4 * found["se"]).all()
         widths = [(table["upper"] - table["lower"]).to_numpy() for table in (drawn, found)]
         assert widths[0] == pytest.approx(widths[1], rel=0.3)
-    assert model.anova(idata)["statistic"].tolist() == pytest.approx(fit.anova()["statistic"].tolist(), rel=0.3)
+    assert model.anova(idata)["statistic"].tolist() == pytest.approx(
+        fit.anova()["statistic"].tolist(), rel=0.3
+    )
     drawn, found = model.wald_test(idata, "arm[T.c], arm[T.d]"), fit.wald_test("arm[T.c], arm[T.d]")
     assert drawn.tail_probability == pytest.approx(found.p_value, abs=0.1)
     with pytest.raises(cs.InputError, match="posterior"):

@@ -72,7 +72,13 @@ class CurvePopulation(Population):
         # A subject whose curve is undefined is no subject.
         defined = np.isfinite(law.offset + law.sd)
         weight = law.weight * defined
-        law = Law(law.base, np.where(defined, law.offset, 0), law.delta, np.where(defined, law.sd, 1), weight / weight.sum(axis=1, keepdims=True))
+        law = Law(
+            law.base,
+            np.where(defined, law.offset, 0),
+            law.delta,
+            np.where(defined, law.sd, 1),
+            weight / weight.sum(axis=1, keepdims=True),
+        )
         return law.median()[:, None]
 
     def _mean(self, values: Values, transform: Transform, fewer: int = 0) -> Floats:
@@ -88,7 +94,10 @@ class CurvePopulation(Population):
         assert isinstance(mean, CurveMean)
         inflation, chances = mixing_nodes(self.parts.family, values)
         kept = np.argsort(-chances)[:_MIXING_NODES]
-        inflation, weight = inflation[kept, None], chances[kept, None] * weights / chances[kept].sum()
+        inflation, weight = (
+            inflation[kept, None],
+            chances[kept, None] * weights / chances[kept].sum(),
+        )
         variances, axes = np.linalg.eigh(values["D"])
         effects = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T @ points.T
         shifts = np.zeros((len(mean.start), 1, *weight.shape))

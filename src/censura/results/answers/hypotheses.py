@@ -169,7 +169,9 @@ def _smooth_tests(
             straight, weights = list(part.straight[curve]), np.flatnonzero(part.owners == k)
             columns = np.hstack([design[:, straight], basis[:, weights % len(part.owner)]])
             places = np.append(_places(space, "beta", straight, owner), space.size + weights)
-            heights = found.at(places.astype(int)).mapped(np.asarray(np.linalg.qr(columns, mode="r")))
+            heights = found.at(places.astype(int)).mapped(
+                np.asarray(np.linalg.qr(columns, mode="r"))
+            )
             prior = max(found.estimate[space.places[KEY]][k], 1e-300)
             left = np.linalg.svd(np.nan_to_num(found.root[space.size + weights]), compute_uv=False)
             freedom = len(straight) + (1 - np.minimum(left**2 / prior, 1) ** 2).sum()

@@ -97,9 +97,12 @@ class Averages:
         self.transforms = [t if original_scale else Transform() for t in responses.transforms]
         frame = model.data if data is None else require_frame(data)
         codes, labels = _groups(model, data, frame, by, settings)
-        self._plain = not (
-            model._engine.family.skew if self._median else any(t.name for t in self.transforms)
-        ) and model._location_is_mean
+        self._plain = (
+            not (
+                model._engine.family.skew if self._median else any(t.name for t in self.transforms)
+            )
+            and model._location_is_mean
+        )
         needed = model._mean_columns() + model._spread_columns() * (not self._plain)
         needed = [name for name in dict.fromkeys(needed) if name not in settings]
         distinct, rows = _distinct(model, frame, needed)
