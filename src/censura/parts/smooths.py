@@ -12,7 +12,6 @@ from censura.parts.part import Baseline, Cells, Formula, Variation
 from censura.parts.scales import Variance
 
 KEY = "smooth_variance"
-_WIGGLY = 200.0
 
 
 @dataclass(eq=False)
@@ -63,9 +62,15 @@ class Smooths(Variation):
         return [SmoothVariance(KEY, self._typical(baseline), True, coords={"smooth": self.names})]
 
     def starts(self, baseline: Baseline, share: float) -> list[Values]:
-        """A curve with many turns looks like noise from a smooth start, so it gets its own."""
-        typical = self._typical(baseline) * share / len(self.curves)
-        return [{KEY: typical}, {KEY: _WIGGLY * typical}]
+        """Each curve's best variance if it were alone: one with many turns needs a far start."""
+        variances = np.empty((len(self.responses), len(self.curves)))
+        owners = self.owner[self.places]
+        for curve in range(len(self.curves)):
+            own = owners == curve
+            rows = own.any(axis=1)
+            design = self.design[own].reshape(rows.sum(), -1)
+            variances[:, curve] = [_best_variance(design, y) for y in baseline.residuals[rows].T]
+        return [{KEY: np.maximum(variances.ravel(), 1e-4 * self._typical(baseline))}]
 
     def groups(self) -> Integers:
         return np.zeros(len(self.design), dtype=np.int64)
@@ -92,3 +97,14 @@ class Smooths(Variation):
         np.add.at(products, where, first * second * (places == others))
         products = xp.data(products)
         return lambda values: products @ values[KEY]
+
+
+def _best_variance(design: Floats, residuals: Floats) -> float:
+    """Of normal weights, by a grid over their ratio to the errors' variance, which is profiled."""
+    sizes, axes = np.linalg.eigh(design.T @ design)
+    squares, rows = (residuals @ design @ axes) ** 2, len(residuals)
+    ratios = np.logspace(0, 9, 37)[:, None] / rows
+    growth = 1 + ratios * np.maximum(sizes, 0)
+    left = np.maximum(residuals @ residuals - (squares * ratios / growth).sum(axis=1), 1e-300)
+    best = np.argmin(rows * np.log(left) + np.log(growth).sum(axis=1))
+    return float(ratios[best, 0] * left[best] / rows)

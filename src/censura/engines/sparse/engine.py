@@ -26,8 +26,10 @@ from censura.kernels.arrays import Floats, Integers
 from censura.parts.effects import GroupEffects
 from censura.parts.model import Parts
 from censura.parts.parameters import Values
+from censura.parts.smooths import KEY
 from censura.parts.tape import Tensor
 
+_WIGGLY = 300.0
 _MOST_SAMPLED_LOADINGS = 300_000
 
 
@@ -67,9 +69,13 @@ class SparseEngine(LatentModel):
         return np.zeros(len(self.response), dtype=np.int64)
 
     def starts(self, found: list[Values]) -> list[Values]:
-        """Skew starts look at residuals, and here those need every parameter."""
+        # Skew starts look at residuals, and here those need every parameter.
         symmetric = {"Delta": np.zeros(1)} if self.family.skew else {}
-        return super().starts([symmetric | values for values in found])
+        starts = super().starts([symmetric | values for values in found])
+        if self.smooth_term is None or not self._has_groups:
+            return starts
+        # The groups' effects can hide a curve's turns from its own start.
+        return [*starts, starts[0] | {KEY: _WIGGLY * starts[0][KEY]}]
 
     def expected_loglik(self, statistics: Any, values: Values) -> NoReturn:
         refuse_em()
