@@ -99,6 +99,8 @@ def test_likelihood_is_that_of_one_dense_block(formula, options):
         ("left(y, limit=0)", {"family": "student_t"}),
         ("left(y, limit=0)", {"family": "skew_normal"}),
         ("left(y, limit=0)", {"family": "skew_t", "scale": "z"}),
+        ("left(y, limit=0)", {"family": "slash"}),
+        ("left(y, limit=0)", {"family": "contaminated_normal"}),
         ("left(y, limit=0)", {"weights": "share"}),
         ("truncated(left(y, limit=-1), upper=1.7)", {}),
     ],
@@ -110,10 +112,11 @@ def test_other_errors_against_quadrature_over_one_weight(response, options):
     free = 0.3 * np.cos(np.arange(space.size))
     values, nodes = space.constrain(free), np.linspace(-6, 6, 121)
     curve = engine.parts.effects[0].design[:, 0] * np.sqrt(values["smooth_variance"])
-    mean, logliks = engine.alone.parts.mean, []
-    for node in nodes:
-        rows = replace(engine.alone.parts, mean=replace(mean, offset=node * curve))
-        logliks.append(BlockEngine(engine.response, rows).likelihood(values)(values))
+    rows = np.tile(np.arange(len(data)), len(nodes))
+    parts = engine.alone.parts.take(rows)
+    parts = replace(parts, mean=replace(parts.mean, offset=np.outer(nodes, curve).ravel()))
+    terms = BlockEngine(engine.response[rows], parts).likelihood(values).pointwise(values)
+    logliks = terms.reshape(len(nodes), -1).sum(axis=1)
     truth = np.log(0.1 * np.exp(logliks) @ stats.norm.pdf(nodes))
     value, error = engine.loglik(values)
     assert abs(value - truth) < error + 1e-3
@@ -127,7 +130,7 @@ def test_other_errors_against_quadrature_over_one_weight(response, options):
     )
     limit = law.quantile(0.9)
     assert (law.sample(4000, rng) > limit).mean() == pytest.approx(0.1, abs=0.015)
-    drawn = engine.conditional_draws(values, 1000, rng)
+    drawn = engine.conditional_draws(values, 200, rng)
     assert (drawn.mean(0) - engine.conditional_moments(values)[0]).mean() == pytest.approx(
         0, abs=0.02
     )

@@ -62,15 +62,16 @@ class Smooths(Variation):
         return [SmoothVariance(KEY, self._typical(baseline), True, coords={"smooth": self.names})]
 
     def starts(self, baseline: Baseline, share: float) -> list[Values]:
-        """Each curve's best variance if it were alone: one with many turns needs a far start."""
-        variances = np.empty((len(self.responses), len(self.curves)))
+        """Each curve's best variance if it were alone, and a second start if it has a rival."""
+        variances = np.empty((len(self.responses), len(self.curves), 2))
         owners = self.owner[self.places]
         for curve in range(len(self.curves)):
             own = owners == curve
             rows = own.any(axis=1)
             design = self.design[own].reshape(rows.sum(), -1)
-            variances[:, curve] = [_best_variance(design, y) for y in baseline.residuals[rows].T]
-        return [{KEY: np.maximum(variances.ravel(), 1e-4 * self._typical(baseline))}]
+            variances[:, curve] = [_likely_variances(design, y) for y in baseline.residuals[rows].T]
+        best, rival = np.maximum(variances.reshape(-1, 2).T, 1e-4 * self._typical(baseline))
+        return [{KEY: best}] + [{KEY: rival}] * bool((rival > best).any())
 
     def groups(self) -> Integers:
         return np.zeros(len(self.design), dtype=np.int64)
@@ -99,12 +100,17 @@ class Smooths(Variation):
         return lambda values: products @ values[KEY]
 
 
-def _best_variance(design: Floats, residuals: Floats) -> float:
-    """Of normal weights, by a grid over their ratio to the errors' variance, which is profiled."""
+def _likely_variances(design: Floats, residuals: Floats) -> tuple[float, float]:
+    """Of normal weights: the best on a grid, and a rival that uses half the basis, if far above.
+
+    Groups and censoring can hide a curve's turns, and from a smooth start they look like noise.
+    """
     sizes, axes = np.linalg.eigh(design.T @ design)
     squares, rows = (residuals @ design @ axes) ** 2, len(residuals)
     ratios = np.logspace(0, 9, 37)[:, None] / rows
     growth = 1 + ratios * np.maximum(sizes, 0)
     left = np.maximum(residuals @ residuals - (squares * ratios / growth).sum(axis=1), 1e-300)
-    best = np.argmin(rows * np.log(left) + np.log(growth).sum(axis=1))
-    return float(ratios[best, 0] * left[best] / rows)
+    deviances = rows * np.log(left) + np.log(growth).sum(axis=1)
+    best, half_used = deviances.argmin(), np.abs((1 / growth).mean(axis=1) - 0.5).argmin()
+    variances = ratios[:, 0] * left / rows
+    return variances[best], variances[half_used if half_used > best + 6 else best]

@@ -24,12 +24,11 @@ from censura.engines.sparse.sites import NormalSites
 from censura.engines.terms import Likelihood
 from censura.kernels.arrays import Floats, Integers
 from censura.parts.effects import GroupEffects
+from censura.parts.families import FAMILIES
 from censura.parts.model import Parts
 from censura.parts.parameters import Values
-from censura.parts.smooths import KEY
 from censura.parts.tape import Tensor
 
-_WIGGLY = 300.0
 _MOST_SAMPLED_LOADINGS = 300_000
 
 
@@ -37,13 +36,13 @@ _MOST_SAMPLED_LOADINGS = 300_000
 class SparseEngine(LatentModel):
     """Weights and truncation act on each row, given the effects. A smooth counts as mean."""
 
-    name = "sparse"
+    name, families = "sparse", FAMILIES
     can_augment = corrects_estimates = leaves_out_rows = True
     recorded = block_weights = None
 
     @classmethod
     def refusal(cls, parts: Parts) -> str | None:
-        return refusals.refusal(parts) or super().refusal(parts)
+        return super().refusal(parts) or refusals.refusal(parts)
 
     def description(self) -> str:
         if not self.integrates:
@@ -71,11 +70,7 @@ class SparseEngine(LatentModel):
     def starts(self, found: list[Values]) -> list[Values]:
         # Skew starts look at residuals, and here those need every parameter.
         symmetric = {"Delta": np.zeros(1)} if self.family.skew else {}
-        starts = super().starts([symmetric | values for values in found])
-        if self.smooth_term is None or not self._has_groups:
-            return starts
-        # The groups' effects can hide a curve's turns from its own start.
-        return [*starts, starts[0] | {KEY: _WIGGLY * starts[0][KEY]}]
+        return super().starts([symmetric | values for values in found])
 
     def expected_loglik(self, statistics: Any, values: Values) -> NoReturn:
         refuse_em()
