@@ -41,5 +41,7 @@ def build(kind, family="normal", parts=(), data=None, **options):
     right += " + offset(shift)" * ("offset" in parts) + " + u" * ("predictor" in parts)
     given = {"weights": "w", "scale": "z", "errors": {"y": "sd"}}
     options = own | {name: given[name] for name in parts if name in given} | options
+    if kind == "Spatial" and "weights" in parts:
+        options = {"nugget": 0.3} | options
     formula = f"{' + '.join([first, *others])} ~ {right}"
     return model(formula, table() if data is None else data, family=family, **options)

@@ -6,6 +6,7 @@ from scipy import special, stats
 from scipy.spatial.distance import cdist
 
 import censura as cs
+from censura.results import storage
 
 COORDS = ["east", "north"]
 ESTIMATES = {"beta": [1.0], "sigma2": 1.5, "phi": 3.0, "tau2": 0.2}
@@ -58,7 +59,19 @@ def test_bad_input_is_refused():
     frame = spatial_frame()
     with pytest.raises(cs.InputError, match=r"'east'.*row 3.*missing"):
         cs.Spatial("y ~ 1", frame.assign(east=frame["east"].mask(frame.index == 3)), coords=COORDS)
-    with pytest.raises(cs.InputError, match=r"10,050 sites.*10 GB"):
-        cs.Spatial("y ~ 1", pd.concat([frame] * 201), coords=COORDS)
+    with pytest.raises(cs.InputError, match=r"200,000 sites.*4,000 GB"):
+        cs.Spatial("y ~ 1", pd.concat([frame] * 4000), coords=COORDS, neighbors="all")
     with pytest.raises(cs.InputError, match="repeated"):
         cs.Spatial("y ~ 1", pd.concat([frame] * 2, ignore_index=True), coords=COORDS, nugget=0)
+
+
+def test_large_data_get_neighbors_but_an_older_pickle_stays_dense():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.uniform(size=(3200, 3)), columns=[*COORDS, "y"])
+    assert "dense" in cs.Spatial("y ~ 1", frame[:3100], coords=COORDS)._engine.description()
+    model = cs.Spatial("y ~ 1", frame, coords=COORDS)
+    assert "neighbors=20" in str(model)
+    restore, (kind, stored) = model.__reduce__()
+    recipe = storage.current(stored)
+    del recipe["options"]["neighbors"]
+    assert "dense" in restore(kind, storage.stamped(recipe))._engine.description()

@@ -31,13 +31,12 @@ def integration_errors(engine: Engine, frozen: Likelihood | None, draws: Draws) 
 
 def approximation(engine: Engine, frozen: Likelihood | None, draws: Draws) -> dict[str, Any]:
     """The same for an approximation that no tolerance removes, with its name; if there is one."""
-    chosen = [] if frozen is None else draws.values(draws.spread(_CHECKED_DRAWS))
-    errors = [engine.approximation_error(values, _CHECKED_DRAWS) for values in chosen]
-    gaps = [error[0] for error in errors if error]
-    if not gaps:
+    chosen = list(draws.values(draws.spread(_CHECKED_DRAWS)))
+    if not (found := frozen and engine.posterior_approximation(frozen, chosen)):
         return {}
+    name, gaps = found
     return {
-        "approximation": "expectation propagation",
+        "approximation": name,
         "approximation_error": float(np.mean(gaps)),
         "approximation_error_spread": float(np.std(gaps, ddof=1)),
     }

@@ -105,15 +105,15 @@ class Recipe:
             raise InputError(f"latent={self.latent!r} is unknown. Choose one of {LATENT_FORMS}.")
         if self.latent == "augmented" and not self.engine.can_augment:
             raise InputError(
-                "latent='augmented' is for series, fields, crossed groups and smooths. This "
-                "model's blocks are small, and integrating them is faster: leave latent out."
+                "latent='augmented' is for series, dense fields, crossed groups and smooths. For "
+                "this model, integrating is far faster: leave latent out."
             )
 
     def _plan(self, values: Values, tolerance: float) -> Likelihood | None:
         if self.latent == "augmented":
             return None
         engine = self.engine
-        frozen = engine.likelihood(values, tolerance)
+        frozen = engine.sampling_likelihood(values, tolerance)
         may_augment = self.latent == "auto" and engine.can_augment
         return None if may_augment and not engine.prefers_marginal(frozen) else frozen
 

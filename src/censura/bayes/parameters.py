@@ -18,6 +18,7 @@ from censura.data.columns import suggestion
 from censura.errors import InputError
 from censura.parts.correlations import Decay
 from censura.parts.families import Skewness
+from censura.parts.geometry import Anisotropy
 from censura.parts.instruments import TiedVariances
 from censura.parts.parameters import Fixed, Parameter, ParameterSpace, Values
 from censura.parts.scales import Covariance, Scale, Variance
@@ -110,6 +111,9 @@ def _value(member: Parameter, context: Context) -> Tensor:
     )
     if isinstance(member, Skewness):
         return ops.skewness(pt.atleast_2d(tensors[member.scale.key]), pt.atleast_1d(estimate))
+    if isinstance(member, Anisotropy):
+        turn = estimate[1] * (np.pi / 90) + np.array([np.pi / 2, 0.0])
+        return (estimate[0] - 1 / estimate[0]) / 2 * pt.sin(turn)
     if isinstance(member, Decay):
         return _decay(member, estimate, tensors.get(member.key))
     if isinstance(member, Scale) and member.pivot is not None:

@@ -15,17 +15,20 @@ from censura.kernels.arrays import Floats
 from censura.parts.correlations import Bounded, Decay
 from censura.parts.curves.mean import CurveCoefficients
 from censura.parts.families import DegreesOfFreedom, OutlierPrecision, OutlierShare, Skewness
+from censura.parts.geometry import Anisotropy
 from censura.parts.instruments import TiedVariances
 from censura.parts.means import Coefficients, FieldCoefficients, Intercepts
 from censura.parts.parameters import Parameter, Values
 from censura.parts.scales import Covariance, FieldVariance, Range, Variance
 from censura.parts.serial import Stationary, from_partial, to_partial
+from censura.parts.spatial_correlations import Smoothness
 from censura.parts.tape import Tensor
 
 _COEFFICIENT_SD = 10.0
 _SD_SCALE = 2.5
 _LAM_SD = 3.0
 _RANGE_SHARE, _RANGE_LOG_SD = 0.1, 1.5
+_ELONGATION_SD = 1.0
 
 
 @dataclass
@@ -167,10 +170,29 @@ def _(scale: Covariance, context: Context) -> tuple[Tensor, str]:
 @default_prior.register
 def _(phi: Range, context: Context) -> tuple[Tensor, str]:
     median = _RANGE_SHARE * phi.farthest
-    start = np.clip(np.log(context.centre[phi.key] / median), -3, 3)
+    least = np.clip(np.log(10 * phi.nearest / median), -8, -3)
+    start = np.clip(np.log(context.centre[phi.key] / median), least, 3)
     relative = context.variable(f"{phi.name}_log", start, pm.Normal, sigma=_RANGE_LOG_SD)
     words = f"LogNormal(log {median:.3g}, {_RANGE_LOG_SD:g})"
     return pt.exp(relative) * median, words
+
+
+@default_prior.register
+def _(ellipse: Anisotropy, context: Context) -> tuple[Tensor, str]:
+    start = np.clip(context.centre[ellipse.key], -3, 3) + 1e-3
+    pair = context.variable(f"{ellipse.name}_standard", start, pm.Normal, sigma=_ELONGATION_SD)
+    length = pt.sqrt((pair**2).sum())
+    angle = 45 + pt.arctan(-pair[0] / (length + pair[1])) * (180 / np.pi)
+    words = f"angle ~ Uniform(-45, 135); sinh(log ratio) ~ Rayleigh({_ELONGATION_SD:g})"
+    return pt.stack([length + pt.sqrt(1 + length**2), angle]), words
+
+
+@default_prior.register
+def _(kappa: Smoothness, context: Context) -> tuple[Tensor, str]:
+    middle, half = np.log(kappa.high * kappa.low) / 2, np.log(kappa.high / kappa.low) / 2
+    start = (np.log(context.centre[kappa.key]) - middle) / half
+    words = f"log kappa ~ Beta(2, 2) from log {kappa.low:g} to log {kappa.high:g}"
+    return pt.exp(middle + half * _signed(f"{kappa.name}_share", start, 2.0, context)), words
 
 
 @default_prior.register

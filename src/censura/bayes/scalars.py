@@ -20,6 +20,8 @@ _DIRECT = {
     "Sigmoid": machine.SIGMOID,
     "GammaLn": machine.GAMMALN,
     "Erfc": machine.ERFC,
+    "Sin": machine.SIN,
+    "ArcTan": machine.ARCTAN,
     "TrueDiv": machine.DIVIDE,
     "LT": machine.LESS,
     "EQ": machine.EQUAL,

@@ -30,6 +30,19 @@ _FITTING = {
         "--penalized", is_flag=True, help="Add a weak penalty that keeps estimates finite."
     ),
 }
+
+
+def _number_or(word: str, kind: type) -> Callable[[str], Any]:
+    def convert(text: str) -> Any:
+        try:
+            return text if text == word else kind(text)
+        except ValueError:
+            number = "whole number" if kind is int else "number"
+            raise click.BadParameter(f"{text!r} is neither a {number} nor {word!r}.") from None
+
+    return convert
+
+
 _MODELLING = [
     click.option(
         "--model",
@@ -75,7 +88,7 @@ _MODELLING = [
         help="Mixed: ar, car1, dec, cs or ma1. Spatial: exponential, gaussian, matern, "
         "power_exponential or spherical.",
     ),
-    click.option("--time", metavar="COLUMN", help="Mixed, autoregressive: the times."),
+    click.option("--time", metavar="COLUMN", help="Mixed, autoregressive, spatial: the times."),
     click.option("--order", type=int, help="Mixed, autoregressive: the number of lags."),
     click.option(
         "--initial",
@@ -83,7 +96,26 @@ _MODELLING = [
         help="Autoregressive: the law of the first values.",
     ),
     click.option("--coords", multiple=True, metavar="X,Y", help="Spatial: the coordinates."),
-    click.option("--kappa", type=float, help="Spatial: the smoothness or power."),
+    click.option(
+        "--lonlat/--no-lonlat",
+        default=None,
+        help="Spatial: whether the coordinates are longitude and latitude, in degrees.",
+    ),
+    click.option(
+        "--anisotropy", is_flag=True, default=None, help="Spatial: a range for each direction."
+    ),
+    click.option(
+        "--neighbors",
+        type=_number_or("all", int),
+        metavar="COUNT|all",
+        help="Spatial: Vecchia's approximation; by default 20 for large data.",
+    ),
+    click.option(
+        "--kappa",
+        type=_number_or("estimate", float),
+        metavar="NUMBER|estimate",
+        help="Spatial: the smoothness or power.",
+    ),
     click.option("--nugget", type=float, help="Spatial: fix the nugget."),
     click.option(
         "--start", multiple=True, metavar="A=5,K=0.1", help="Nonlinear: the curve's parameters."

@@ -46,6 +46,10 @@ class Engine(ABC):
     """Whether its posterior can also be sampled with what was not seen as latent variables."""
     corrects_estimates: ClassVar[bool] = False
     """Whether fits are moved from its approximation's maximum by `approximation_error`."""
+    smooth_error: ClassVar[bool] = False
+    """Whether `approximation_error` is smooth in the values, so that noise spares its slope."""
+    most_pointwise_terms: ClassVar[int] = 100_000_000
+    """Draws times blocks, up to which a posterior gets its pointwise log-likelihood unasked."""
     leaves_out_rows: ClassVar[bool] = False
     """Whether `leave_one_out` scores rows, in place of blocks."""
 
@@ -303,6 +307,18 @@ class Engine(ABC):
         """If every plan rests on an approximation that no tolerance removes: its error here, and
         that one's standard error, at a cost that suits so many `calls`."""
         return None
+
+    def sampling_likelihood(self, values: Values, tolerance: float) -> Likelihood:
+        """The likelihood in a posterior's graph, planned at `values`."""
+        return self.likelihood(values, tolerance)
+
+    def posterior_approximation(
+        self, frozen: Likelihood, draws: list[Values]
+    ) -> tuple[str, list[float]] | None:
+        """The approximation that `frozen` rests on, if any, and its error at each draw."""
+        errors = [self.approximation_error(values, len(draws)) for values in draws]
+        gaps = [error[0] for error in errors if error]
+        return ("expectation propagation", gaps) if gaps else None
 
     def uninformed(self) -> "Engine":
         """Its twin whose simulations owe nothing to the responses."""

@@ -35,7 +35,8 @@ def corrected(
     function = accurate_objective(engine, free)
     gap = abs(value + space.penalty(free, space.constrain(free)) - function(free)[0])
     affordable = engine.n_cells * space.size < _MOST_WORK
-    if not (gap > _SLIGHT and error < _TOO_NOISY and affordable and optimum.shortfall < 0.01):
+    clear = engine.smooth_error or error < _TOO_NOISY
+    if not (gap > _SLIGHT and clear and affordable and optimum.shortfall < 0.01):
         return optimum, (value, error + _UNMOVED_LOSS * float(np.nan_to_num(gap)))
 
     roots, vectors = np.linalg.eigh(optimum.information)

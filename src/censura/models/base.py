@@ -34,6 +34,8 @@ class Model(PosteriorMethods, ModelAnswers):
     """
 
     _fit_class: ClassVar[type[Fit]] = Fit
+    _former_options: ClassVar[dict[str, Any]] = {}
+    """What a pickle from before an option existed means by it, where the default differs."""
 
     def __init__(
         self, formula: str, inputs: Inputs, options: dict[str, Any], engine: Engine
@@ -166,9 +168,9 @@ def _require_enough(engine: Engine) -> None:
     raise InputError(f"{lack}. Add rows, simplify the model, or use fit(penalized=True).")
 
 
-def _restore(kind: type, stored: dict[str, Any]) -> Model:
+def _restore(kind: Any, stored: dict[str, Any]) -> Any:
     """Pickles name this function, so it must stay here."""
     recipe = storage.current(stored)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
-        return kind(recipe["formula"], recipe["data"], **recipe["options"])  # type: ignore[no-any-return]
+        return kind(recipe["formula"], recipe["data"], **kind._former_options | recipe["options"])

@@ -26,8 +26,6 @@ if TYPE_CHECKING:
 
     from censura.bayes.graph import Recipe
 
-_MOST_POINTWISE_TERMS = 100_000_000
-
 
 class PosteriorMethods(PosteriorTools):
     """The part of `Model` that builds and samples the posterior."""
@@ -137,7 +135,7 @@ class PosteriorMethods(PosteriorTools):
             }
         idata = compatibility.inference_data(groups | {"observed_data": self._observed()})
         if log_likelihood is None:
-            log_likelihood = len(sampled) * len(self._loo_index()) <= _MOST_POINTWISE_TERMS
+            log_likelihood = len(sampled) * len(self._loo_index()) <= engine.most_pointwise_terms
         for concern in diagnostics.concerns(engine.parameters, idata) if checked.check else []:
             warnings.warn(concern, stacklevel=2)
         return self.add_log_likelihood(idata, seed=rng) if log_likelihood else idata

@@ -67,6 +67,11 @@ class Part:
     by_group: ClassVar[tuple[str, ...]] = ()
     """Those of them that number groups from 0. A new row's group is -1 if the fit lacks it."""
 
+    @property
+    def suits_graphs(self) -> bool:
+        """If not, a posterior calls back to its formula on the tape."""
+        return True
+
     def parameters(self, baseline: Baseline) -> list[Parameter]:
         return []
 
@@ -99,11 +104,6 @@ class Mean(Part, ABC):
     @property
     def n_rows(self) -> int:
         return len(getattr(self, self.by_row[0]))
-
-    @property
-    def suits_graphs(self) -> bool:
-        """If not, a posterior calls back to its formula on the tape."""
-        return True
 
     @abstractmethod
     def baseline(self, filled: Floats) -> Baseline:

@@ -22,8 +22,10 @@ def exact(location, variance, nu):
 @settings(max_examples=30, deadline=None, derandomize=True)
 @given(st.floats(-20, 20), st.floats(0.5, 300))
 def test_a_known_location_gives_students_law(mean, nu):
-    found = StudentSites(CELLS, 0.5 * ONES, nu).tilted(mean * ONES, 0 * ONES)[0]
-    assert found == pytest.approx(np.log(exact(mean, 0.5, nu)), abs=1e-5, rel=1e-4)
+    sites = StudentSites(CELLS, 0.5 * ONES, nu)
+    found = sites.tilted(mean * ONES, 0 * ONES)
+    assert found[0] == pytest.approx(np.log(exact(mean, 0.5, nu)), abs=1e-5, rel=1e-4)
+    assert sites.tilted(mean * ONES[None], 0 * ONES)[:2, 0] == pytest.approx(found[:2], abs=1e-4)
 
 
 @pytest.mark.parametrize(("mean", "nu"), [(0.0, 4.0), (9.0, 2.5), (-3.0, 1e5)])

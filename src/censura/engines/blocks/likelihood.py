@@ -105,7 +105,7 @@ class BlockTerms(Terms):
         return float(total), from_gradient(self.model.algebra_under(weights), law, out)
 
     def graph(self, values: Values, weights: Weights, xp: Any) -> Tensor:
-        if not self.model.parts.mean.suits_graphs:
+        if not all(x.suits_graphs for x in (self.model.parts.mean, *self.model.parts.effects)):
             return super().graph(values, weights, xp)
         law = self.model.formulas(xp)(values)
         total = kernel_total(self.blocks, self.plan, law, weights, xp)

@@ -36,3 +36,9 @@ def earlier_neighbors(points: Floats, count: int) -> Integers:
             pending, asked = pending[~done], 2 * asked
         start = end
     return found[count + 1 :]
+
+
+def distances_within(sets: Floats) -> Floats:
+    """(sets, points, points), for sets of points, (sets, points, coordinates)."""
+    axes = np.moveaxis(sets, -1, 0)
+    return np.sqrt(sum((axis[:, :, None] - axis[:, None, :]) ** 2 for axis in axes))

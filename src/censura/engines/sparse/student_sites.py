@@ -7,7 +7,7 @@ import numpy as np
 
 from censura.engines.sparse.sites import Cells
 from censura.kernels.arrays import Floats, Integers
-from censura.kernels.sparse.student_sites import student_sites
+from censura.kernels.sparse.student_sites import student_cells, student_sites
 from censura.parts import tape
 from censura.parts.tape import Tensor, plain
 
@@ -28,16 +28,26 @@ class StudentSites:
     def inexact(self) -> Integers:
         return np.flatnonzero(~np.isnan(self.anchors))
 
-    def _integrals(self, mean: Floats, variance: Floats) -> Floats:
+    @cached_property
+    def _arrays(self) -> tuple[Floats, Floats, Floats]:
+        """The bounds and the squared scales of the inexact cells."""
         response, seen = self.cells.response, self.inexact
-        lower, upper = response.lower.ravel()[seen], response.upper.ravel()[seen]
-        arrays = np.broadcast_arrays(lower, upper, mean, variance, plain(self.variances)[seen])
-        low, high, centre, spread, scale = (array.astype(float).ravel() for array in arrays)
-        found = student_sites(low, high, centre, spread, scale, float(plain(self.nu)))
-        return found.reshape(-1, *mean.shape)
+        return (
+            response.lower.ravel()[seen],
+            response.upper.ravel()[seen],
+            plain(self.variances)[seen],
+        )
+
+    def _integrals(self, mean: Floats, variance: Floats) -> Floats:
+        lower, upper, scale = self._arrays
+        return student_sites(lower, upper, mean, variance, scale, float(plain(self.nu)))
 
     def tilted(self, mean: Floats, variance: Floats) -> Floats:
-        return self._integrals(mean, variance)[:3]
+        if mean.ndim == 1:
+            return self._integrals(mean, variance)[:3]
+        # Copies come only from sampling, where the variance is zero and no curvature is needed.
+        lower, upper, scale = self._arrays
+        return student_cells(lower, upper, np.ascontiguousarray(mean), scale, float(plain(self.nu)))
 
     def log_mass(self, mean: Floats, variance: Floats) -> Tensor:
         value, _, _, by_variance, by_nu, _ = self._integrals(mean, variance)

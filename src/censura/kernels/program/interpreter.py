@@ -20,8 +20,8 @@ from censura.kernels.special.gamma import stirling_remainder
 OPERATION, OUT, COUNT, LEFT, RIGHT, LEFT_VARIES, RIGHT_VARIES = range(7)
 INNER, OUTER, ADDRESS, FLOATS, FLOATS_END, INTEGERS_END = range(7, 13)
 ADD, MULTIPLY, DIVIDE, POWER, KEEP, LESS, EQUAL, SPLINE = range(8)
-EXP, EXPM1, LOG, LOG1P, SQRT, SOFTPLUS, SIGMOID, GAMMALN, ERFC = range(8, 17)
-DOT, KERNEL = 17, 18
+EXP, EXPM1, LOG, LOG1P, SQRT, SOFTPLUS, SIGMOID, GAMMALN, ERFC, SIN, ARCTAN = range(8, 19)
+DOT, KERNEL = 19, 20
 
 
 @helper
@@ -56,6 +56,10 @@ def _function(operation: int, x: float) -> tuple[float, float]:
         return math.log1p(x), 1 / (1 + x)
     if operation == SQRT:
         return math.sqrt(x), 0.5 / math.sqrt(x)
+    if operation == SIN:
+        return math.sin(x), math.cos(x)
+    if operation == ARCTAN:
+        return math.atan(x), 1 / (1 + x * x)
     if operation == EXPM1:
         return math.expm1(x), math.exp(x)
     if operation == ERFC:

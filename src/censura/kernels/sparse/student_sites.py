@@ -11,7 +11,12 @@ import numpy as np
 from censura.kernels.arrays import Floats
 from censura.kernels.compilation import kernel
 from censura.kernels.special.gamma import stirling_remainder
-from censura.kernels.special.univariate import truncated_normal
+from censura.kernels.special.univariate import (
+    log_density,
+    log_interval,
+    standard_law,
+    truncated_normal,
+)
 
 _NEGLIGIBLE = 21.0
 _MOST_NODES = 2000
@@ -57,4 +62,22 @@ def student_sites(
         total = sums[0]
         sums /= total
         sums[0], sums[2] = constant + peak + math.log(total), sums[1] ** 2 - sums[2]
+    return result
+
+
+@kernel
+def student_cells(lower: Floats, upper: Floats, mean: Floats, scale: Floats, nu: float) -> Floats:
+    """At known locations, (copies, cells): the log-likelihoods, their slopes, and NaN."""
+    result, law = np.full((3, *mean.shape), np.nan), standard_law(nu)
+    for copy in range(len(mean)):
+        for cell in range(len(lower)):
+            low, high, inverse = lower[cell], upper[cell], 1 / math.sqrt(scale[cell])
+            signed = -inverse if math.isinf(high) else inverse
+            bound = ((low if math.isinf(high) else high) - mean[copy, cell]) * signed
+            if low == high:
+                value, slope, _ = log_density(bound, law)
+                value += math.log(inverse)
+            else:
+                value, slope, _, _ = log_interval(bound, (high - low) * inverse, law)
+            result[0, copy, cell], result[1, copy, cell] = value, -slope * signed
     return result

@@ -1,0 +1,173 @@
+"""A quick stand-in for a costly log-likelihood, so that NUTS can afford its many gradients.
+
+It is a quadratic plus a Gaussian process through true values and gradients. Each round adds points
+from where it says that a somewhat wider posterior lies, until it predicts those before seeing them.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+from scipy import linalg
+
+from censura.engines.sparse.likelihood import refuse_em
+from censura.engines.terms import Terms, Weights
+from censura.kernels.arrays import Floats
+from censura.parts import tape
+from censura.parts.parameters import ParameterSpace, Values
+from censura.parts.tape import Tensor
+
+GOAL = 0.05
+"""The standard deviation of its error at new points."""
+_PRIOR_SD, _TEMPERATURE = 1.5, 1.5
+_NEWTON_STEPS = 6
+_LENGTHS = (2.0, 3.5, 6.0, 12.0)
+_MOST_EQUATIONS, _PARTICLES, _MOVES = 3000, 128, 60
+
+
+class _Process:
+    """Interpolates values and gradients, (points, 1 + dim), with a Gaussian kernel."""
+
+    def __init__(self, points: Floats, heights: Floats, length: float) -> None:
+        self.points, self.length, (count, dim) = points / length, length, points.shape
+        steps = self.points[:, None] - self.points
+        left, right = (np.insert(sign * steps, 0, 1.0, axis=2) for sign in (-1, 1))
+        blocks = left[..., :, None] * right[..., None, :] + np.diag(np.arange(dim + 1) > 0)
+        blocks *= np.exp(-0.5 * (steps**2).sum(axis=2))[..., None, None]
+        matrix = blocks.transpose(0, 2, 1, 3).reshape(heights.size, -1) + 1e-10 * np.eye(
+            heights.size
+        )
+        scaled = heights * np.append(1.0, np.full(dim, length))
+        self.weights = linalg.cho_solve(linalg.cho_factor(matrix), scaled.ravel()).reshape(
+            count, -1
+        )
+
+    def __call__(self, points: Floats) -> tuple[Floats, Floats]:
+        steps = points[:, None] / self.length - self.points
+        kernel = np.exp(-0.5 * np.einsum("ijk,ijk->ij", steps, steps))
+        terms = kernel * (self.weights[:, 0] + np.einsum("ijk,jk->ij", steps, self.weights[:, 1:]))
+        slopes = kernel @ self.weights[:, 1:] - np.einsum("ij,ijk->ik", terms, steps)
+        return terms.sum(axis=1), slopes / self.length
+
+
+@dataclass(eq=False)
+class Emulator(Terms):
+    """It works in w, where the free vector is ``centre + root @ w`` and the curvature about one."""
+
+    space: ParameterSpace
+    centre: Floats
+    root: Floats
+    peak: float
+    process: _Process
+    error: float = np.inf
+
+    def __post_init__(self) -> None:
+        self.whitening, self.slope = np.linalg.inv(self.root), np.zeros(len(self.root))
+
+    def tilt(self, gap: Callable[[Values], float]) -> None:
+        """Add to `total` the linear part of what the emulated likelihood itself misses."""
+        steps, constrain = self.root.T / 2, self.space.constrain
+        self.slope = np.array(
+            [gap(constrain(self.centre + h)) - gap(constrain(self.centre - h)) for h in steps]
+        )
+
+    def _point(self, free: Floats) -> Floats:
+        return (self.whitening @ (free - self.centre))[None]
+
+    def pointwise(self, values: Values) -> Floats:
+        """Without the tilt, so that it can be held to the likelihood that it emulates."""
+        return self.at(self._point(self.space.unconstrain(values)))[0]
+
+    def estimate(self, values: Values, weights: Weights) -> tuple[float, float]:
+        return float(self.total(values, weights)), self.error
+
+    def expect(self, values: Values, weights: Weights) -> NoReturn:
+        refuse_em()
+
+    def at(self, points: Floats) -> tuple[Floats, Floats]:
+        value, slope = self.process(points)
+        return self.peak + value - 0.5 * (points**2).sum(axis=1), slope - points
+
+    def total(self, values: Values, weights: Weights) -> Tensor:
+        """The map back to the free vector is cheap, and is differenced."""
+        numbers = {key: np.array(tape.plain(value), dtype=float) for key, value in values.items()}
+        free = self.space.unconstrain(numbers)
+        value, slope = self.at(point := self._point(free))
+        value, by_free = value + point @ self.slope, (slope[0] + self.slope) @ self.whitening
+
+        def by_value(key: str) -> Floats:
+            number, slopes = numbers[key], np.empty(numbers[key].shape)
+            for place in np.ndindex(number.shape):
+                moved, step = number.copy(), -1e-7 * (number[place] or 1.0)
+                moved[place] += step
+                slopes[place] = (
+                    by_free @ (self.space.unconstrain(numbers | {key: moved}) - free) / step
+                )
+            return slopes
+
+        inputs = ((x, lambda g, key=key: g * by_value(key)) for key, x in values.items())
+        return tape.record(value[0], *inputs)
+
+    def wander(self, particles: Floats, reach: float, rng: np.random.Generator) -> Floats:
+        """Metropolis steps on the widened posterior, under a weak prior and within `reach`."""
+
+        def height(points: Floats) -> Floats:
+            prior = -0.5 * ((points @ self.root.T / _PRIOR_SD) ** 2).sum(axis=1)
+            inside = np.linalg.norm(points, axis=1) < reach
+            return np.where(inside, self.at(points)[0] / _TEMPERATURE + prior, -np.inf)
+
+        current = height(particles)
+        for _ in range(_MOVES):
+            proposed = particles + rng.normal(0, 2.4 / np.sqrt(len(self.root)), particles.shape)
+            new = height(proposed)
+            moved = new > current - rng.exponential(size=len(new))
+            particles, current = (
+                np.where(moved[:, None], proposed, particles),
+                np.where(moved, new, current),
+            )
+        return particles
+
+
+def emulate(
+    loglik: Callable[[Values], Tensor], space: ParameterSpace, near: Values, evaluations: int
+) -> Emulator:
+    """From a point `near` the maximum, with at most about so many `evaluations`."""
+
+    def true(free: Floats) -> tuple[float, Floats]:
+        return tape.value_and_gradient(lambda x: loglik(space.constrain(x)), free)
+
+    centre, dim, rng = space.unconstrain(near), space.size, np.random.default_rng(0)
+    peak, gradient = true(centre)
+    for steps_left in range(_NEWTON_STEPS, -1, -1):
+        bends = np.array([gradient - true(centre + h)[1] for h in 1e-3 * np.eye(dim)]) / 1e-3
+        roots, vectors = np.linalg.eigh(0.5 * (bends + bends.T))
+        root = vectors / np.sqrt(np.abs(roots) + _PRIOR_SD**-2)
+        if not steps_left or np.linalg.norm(gradient @ root) < 2:
+            break
+        step = root @ (gradient @ root)
+        centre = space.unconstrain(space.constrain(centre + step / max(np.abs(step).max() * 2, 1)))
+        peak, gradient = true(centre)
+    points, heights = np.zeros((1, dim)), np.append(0.0, gradient @ root)[None]
+    emulator = Emulator(space, centre, root, peak, _Process(points, heights, _LENGTHS[0]))
+    particles, batch = np.zeros((_PARTICLES, dim)), max(2 * dim, 16)
+    for _ in range(max(min(evaluations, _MOST_EQUATIONS // (dim + 1)) // batch, 2)):
+        reach = max(np.linalg.norm(points, axis=1).max() + 1.5, np.sqrt(dim) + 2)
+        particles = emulator.wander(particles, reach, rng)
+        # The farthest ones test the tails. A free vector past a turning point is folded back.
+        chosen = np.argsort(-np.linalg.norm(particles, axis=1))[:: _PARTICLES // batch or 1][:batch]
+        frees = [space.unconstrain(space.constrain(centre + root @ w)) for w in particles[chosen]]
+        new = (frees - centre) @ emulator.whitening.T
+        found = np.array(
+            [np.append(value - peak, slope @ root) for value, slope in map(true, frees)]
+        )
+        found += np.column_stack([0.5 * (new**2).sum(axis=1), new])
+        new, found = (each[np.isfinite(found).all(axis=1)] for each in (new, found))
+        trials = {size: _Process(points, heights, size) for size in _LENGTHS}
+        errors = {size: float(np.std(each(new)[0] - found[:, 0])) for size, each in trials.items()}
+        length = min(errors, key=errors.__getitem__)
+        points, heights = np.vstack([points, new]), np.vstack([heights, found])
+        emulator.process, emulator.error = _Process(points, heights, length), errors[length]
+        if emulator.error < GOAL and len(points) > batch + 1:
+            break
+    return emulator
