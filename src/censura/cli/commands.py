@@ -178,6 +178,7 @@ def fit(
             **options,
         )
         facts = {"File": file.name, "Formula": formula, "Model": kind.__name__}
+        facts |= output.reading_of(data, formula)
         output.finish_many(table, keys + ["formula"] * separately, facts, as_json, destination)
         return
     model = kind(formula, data, **options)

@@ -11,6 +11,8 @@ import click
 import numpy as np
 import pandas as pd
 
+from censura.data.qualifiers.account import account_of
+from censura.data.syntax import parse_terms, split_formula, split_terms
 from censura.report import files
 from censura.results.comparison import side_by_side
 from censura.results.summary import table_text
@@ -74,6 +76,12 @@ def show_table(table: pd.DataFrame, as_json: bool) -> None:
         click.echo("\nHow the file was read")
     for name, text in reading.items():
         click.echo(click.wrap_text(f"{name}: {text}", 100, "  ", "    "))
+
+
+def reading_of(data: pd.DataFrame, formula: str) -> dict[str, str]:
+    """How a formula's responses were read, as facts for a page."""
+    terms = [parse_terms(text, data.columns)[0] for text in split_terms(split_formula(formula)[0])]
+    return {f"Read: {name}": text for name, text in account_of(data, terms).items()}
 
 
 def sample(model: Any, draws: int, seed: int) -> Any:

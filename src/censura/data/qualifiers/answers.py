@@ -9,7 +9,6 @@ from censura.data.qualifiers.evidence import Contrast
 from censura.data.qualifiers.inventory import MOST_LEVELS
 from censura.data.qualifiers.pairing import Pairing
 
-_NEIGHBOURS = 25
 
 
 def is_named_answer(flag: Flag) -> bool:
@@ -84,9 +83,8 @@ def pair_unnamed(pairing: Pairing, flag: Flag, among: list[str]) -> None:
         owner = pairing.by_name(name) or (plausible[0] if len(plausible) == 1 else None)
     if len(used) < 2 or (len(used) > MOST_LEVELS and owner is None):
         return
-    order = {other: place for place, other in enumerate(pairing.sample.frame.columns)}
-    near = sorted(among, key=lambda other: (other != owner, abs(order[other] - order[name])))
-    for result in near[:_NEIGHBOURS]:
+    near = pairing.sample.within_reach(name, among)
+    for result in dict.fromkeys([*([str(owner)] if owner in among else []), *near]):
         for level in used if result != name else ():
             tried = Flag(name, levels, np.where(np.arange(len(levels.words)) == level, LEFT, 0))
             if _settle_level(
@@ -103,7 +101,8 @@ def _settle_level(
     sample, word = pairing.sample, flag.first_word(LEFT) or ""
     contrast = sample.compare(result, marked, ~marked)
     if contrast.vacant:
-        has_limits = any(sample.could_limit(name, result, marked) for name in pairing.results)
+        near = sample.within_reach(result, pairing.results)
+        has_limits = any(sample.could_limit(name, result, marked) for name in near)
         side = LEFT if word and (is_owner or levels == 2) and marked.sum() > 1 and has_limits else 0
     else:
         side = _side_of(contrast, levels, is_owner and bool(word))

@@ -10,6 +10,7 @@ from censura.data.cells import Cells, Reading, parse_cells
 from censura.data.flags import LEFT
 
 SAMPLE_ROWS = 3000
+_MOST_TRIED = 25
 
 
 def spread_rows(rows: np.ndarray, size: int) -> np.ndarray:
@@ -47,6 +48,7 @@ class Sample:
     def __init__(self, frame: pd.DataFrame, rows: np.ndarray, analyte: str | None) -> None:
         self.frame, self.rows = frame, rows
         self.groups = None if analyte is None else pd.factorize(self.values(analyte))[0]
+        self._places = {name: place for place, name in enumerate(frame.columns)}
         self._cells: dict[str, Cells] = {}
 
     def values(self, name: str) -> pd.Series:
@@ -70,6 +72,12 @@ class Sample:
         cells = self.cells(name)
         worded = np.isin(cells.reading, (Reading.BELOW_UNKNOWN, Reading.ABOVE_UNKNOWN))
         return worded | (np.isinf(cells.lower) != np.isinf(cells.upper))
+
+    def within_reach(self, name: str, others: list[str]) -> list[str]:
+        """These columns or, of very many, the nearest: trying every pair would take minutes."""
+        if len(others) <= _MOST_TRIED or name not in self._places:
+            return others
+        return sorted(others, key=lambda other: abs(self._places[other] - self._places[name]))[:4]
 
     def is_code(self, name: str) -> bool:
         """Whether the column holds zeros and ones, as an indicator does."""

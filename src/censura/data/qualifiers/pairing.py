@@ -64,6 +64,7 @@ class Pairing:
             for name in self.results
             if name != flag and not names.limit_kind(name) and not names.is_circumstance(name)
         ]
+        found = self.sample.within_reach(flag, found)
         if len(found) > 1:
             for name in set(found) - self._attributes.keys():
                 self._attributes[name] = self.sample.is_attribute(name, self.labels)

@@ -25,6 +25,7 @@ from censura.data.qualifiers.layouts import Layout, Match, meanings_in
 from censura.data.qualifiers.pairing import Doubt, Pairing
 from censura.data.qualifiers.units import distinct_units
 
+_MOST_FLAGS = 30
 _LIMIT_TYPE = r"[a-z ]*(?:detection|reporting|quanti(?:fic|t)ation) (?:limit|level)"
 
 
@@ -65,9 +66,9 @@ class Survey(Inventory):
         sole: str | None = None,
     ) -> None:
         super().__init__(frame, vocabulary or Vocabulary(), flags or ())
-        self.sole = sole
+        self.sole, self._analyte = sole, self.analyte()
         self.parts: dict[str, Parts] = {}
-        self._pair_flags(flags or {}, {*ignored, *self.units}, focus)
+        self._pair_flags(flags or {}, {*ignored, *self.units, *self._far_from(focus)}, focus)
         if not set(frame.columns) <= set(ignored):
             self._pair_twins(ignored)
         for result, match in self.matches.items():
@@ -86,7 +87,7 @@ class Survey(Inventory):
         others = [name for name in self.results if name not in limits]
         owners = {name: names.named_for(name, others) for name in limits}
         own = [name for name in limits if owners[name] == result]
-        if not own and self.main_result() in (result, parts.twin):
+        if limits and not own and self.main_result() in (result, parts.twin):
             own = [name for name in limits if owners[name] is None]
         kinds = {name: names.limit_kind(name) for name in own}
         parts.limits = [name for name in own if kinds[name] in ("detection", "quantitation")]
@@ -96,13 +97,14 @@ class Survey(Inventory):
         for flag in parts.flags:
             marked |= flag.codes(self.sample.rows) == LEFT
         free = [name for name in self.results if not names.is_circumstance(name)]
+        free = self.sample.within_reach(result, free)
         likely = [
             n for n in free if n not in self.parts and self.sample.could_limit(n, result, marked)
         ]
         likely = [name for name in likely if not self.sample.has_few_values(name)] or likely
         parts.likely_limit = likely[0] if len(likely) == 1 else None
-        if "analyte" not in parts.columns and (analyte := self.analyte()):
-            parts.columns["analyte"] = analyte
+        if self._analyte is not None:
+            parts.columns.setdefault("analyte", self._analyte)
         for name in self.labels if parts.flags else ():
             words = self.levels[name].words[:-1] if name in self.levels else []
             if words and all(re.fullmatch(_LIMIT_TYPE, word) for word in words):
@@ -125,6 +127,19 @@ class Survey(Inventory):
             if found:
                 return found[0] if len(found) == 1 else None
         return None
+
+    def _far_from(self, focus: Collection[str] | None) -> list[str]:
+        """Of a great many possible flags, those with no tie of name or place to the `focus`."""
+        if focus is None or len(self.levels) <= _MOST_FLAGS:
+            return []
+        places = [self.frame.columns.get_loc(name) for name in focus]
+        kept = {flag for name in focus if name in self.matches for flag in self.matches[name].flags}
+        kept |= {name for at in places for name in self.frame.columns[max(at - 2, 0) : at + 3]}
+        return [
+            name
+            for name in self.levels
+            if name not in kept and names.stem(name) and not names.named_for(name, focus)
+        ]
 
     def _read(self, name: str, sure: bool, layout: Layout | None = None) -> Flag:
         declared = meanings_in(layout.codes) if layout else {}
@@ -156,7 +171,7 @@ class Survey(Inventory):
         coded = [flag for flag in free if np.isin(flag.meanings, (LEFT, RIGHT, TRACE)).any()]
         coded = [flag for flag in coded if not self._is_worded_result(flag)]
         every = [flag for _, flag in sure] + [flag for _, flag, _ in listed] + coded
-        self.sample = Sample(self.frame, _sample_rows(len(self.frame), every), self.analyte())
+        self.sample = Sample(self.frame, _sample_rows(len(self.frame), every), self._analyte)
         flag_names = {flag.column for flag in every}
         answers = [f for f in free if f.column not in flag_names and is_named_answer(f)]
         flag_names |= {flag.column for flag in answers}
@@ -200,7 +215,8 @@ class Survey(Inventory):
         for text in texts if numeric else ():
             censored, exact = self.sample.censored(text), self.sample.numbers(text)
             known = ~np.isnan(exact)
-            for name in numeric if censored.any() else ():
+            near = [*self.sample.within_reach(text, numeric), names.named_for(text, numeric[:200])]
+            for name in filter(None, near) if censored.any() else ():
                 numbers = self.sample.numbers(name)
                 if known.any():
                     alike = (numbers == exact)[known].all() and len(set(exact[known])) > 2
