@@ -126,7 +126,8 @@ def _needed(given: dict[str, Any]) -> list[str] | None:
 
     own = {name: texts(value) for name, value in context.params.items() if name not in given}
     arguments = [item.name for item in context.command.params if isinstance(item, click.Argument)]
-    if not any(own.get(str(name)) for name in arguments):
+    # A trend finds its own column of dates, unless it is told one.
+    if not any(own.get(str(name)) for name in arguments) or own.get("against") == []:
         return None
     return [text for found in own.values() for text in found]
 

@@ -10,7 +10,6 @@ from censura.data.qualifiers.inventory import MOST_LEVELS
 from censura.data.qualifiers.pairing import Pairing
 
 
-
 def is_named_answer(flag: Flag) -> bool:
     """Whether its name speaks of censoring, and it holds yes and no or codes such as -1, 0, 1."""
     words = {w for w, m in zip(flag.levels.words, flag.meanings, strict=True) if m != BLANK}

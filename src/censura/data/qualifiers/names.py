@@ -57,6 +57,7 @@ def words_of(name: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W_]+|[<>]", spaced.lower()))
 
 
+@lru_cache(maxsize=4096)
 def squashed(name: str) -> str:
     """Without case or punctuation, since R saves "A/B" as "A.B"."""
     return re.sub(r"[\W_]", "", name).lower()
@@ -73,11 +74,13 @@ def stem(name: str) -> frozenset[str]:
     return frozenset(word for word in words_of(name) if not re.fullmatch(_ROLES, word))
 
 
+@lru_cache(maxsize=4096)
 def is_flag(name: str) -> bool:
     """Whether it is named as a column of qualifiers."""
     return _has(name, _FLAG) or flag_sense(name) is not None
 
 
+@lru_cache(maxsize=4096)
 def flag_sense(name: str) -> str | None:
     """What a yes means: "below", "above", "detected", "censored" (on a side unsaid), or None."""
     lower = f"{_DETECTION}|{_QUANTITATION}"
@@ -92,6 +95,7 @@ def flag_sense(name: str) -> str | None:
     return "detected" if _has(name, _DETECTED) and not _has(name, f"{_LIMIT}|condition") else None
 
 
+@lru_cache(maxsize=4096)
 def limit_kind(name: str) -> str | None:
     """Which limit: "detection", "quantitation", "upper", "unsaid" (a legal one?), or None."""
     if _has(name, f"{_UNIT}|type|{_FLAG}"):
@@ -119,6 +123,7 @@ def is_limit_label(text: str) -> bool:
     )
 
 
+@lru_cache(maxsize=4096)
 def is_value(name: str) -> bool:
     """Whether it is named as the result of whatever was measured."""
     return _has(name, _VALUE) and not (limit_kind(name) or is_circumstance(name))
@@ -139,11 +144,13 @@ def is_analyte(name: str) -> bool:
     return _has(name, _ANALYTE) and not _has(name, f"{_UNIT}|group|type|method")
 
 
+@lru_cache(maxsize=4096)
 def is_identifier(name: str) -> bool:
     """Whether it is named as a label, and nothing more."""
     return all(re.fullmatch(_IDENTIFIER, word) for word in words_of(name))
 
 
+@lru_cache(maxsize=4096)
 def is_circumstance(name: str) -> bool:
     """Whether it is named as a label, place, time, dose or error, which is seldom the result."""
     return is_identifier(name) or _has(name, f"id|{_CIRCUMSTANCE}")

@@ -58,6 +58,8 @@ def site_page(view: View, file: str, csv: str, warnings: Sequence[str]) -> str:
     tally["with no values, not shown"] = len(results) - len(order)
     counts = [f"{len(results):,} in all", *(f"{n:,} {words}" for words, n in tally.items() if n)]
     facts = {"File": file, "Method": "; ".join(methods) or "None", "Rows": "; ".join(counts)}
+    reading = list(table.attrs.get("reading", {}).items())
+    facts |= {f"Read: {name}": text for name, text in reading[:8]}
     if len(order) > _MOST_ROWS:
         facts["Shown"] = f"The first {_MOST_ROWS:,} by {column}; {csv} has them all"
     # The rows carry their own notes, which the command's warnings about them would only repeat.
