@@ -328,6 +328,10 @@ class Engine(ABC):
         """The log-likelihood given latent variables, which it adds to the graph."""
         raise NotImplementedError
 
+    def held_out_terms(self, values: Values) -> Floats | None:
+        """Each row's log-likelihood given all the others, if one pass gives them smoothly."""
+        return None
+
     def leave_one_out(
         self, centre: Values, draws: Iterable[Values], rng: np.random.Generator
     ) -> tuple[Integers, Iterator[Floats]]:

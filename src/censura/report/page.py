@@ -15,6 +15,7 @@ import pandas as pd
 from censura.data.qualifiers.account import account_of
 from censura.data.syntax import parse_terms, split_formula
 from censura.report.plots.catalogue import draw
+from censura.results.answers.tables import Answer, described
 from censura.results.comparison import side_by_side
 from censura.results.summary import table_html
 from censura.summaries.description import summarize
@@ -86,7 +87,24 @@ def _reading(model: Any) -> list[_Section]:
     return [_Section("How the file was read", _READING, facts=lines)] if lines else []
 
 
-def fit_page(fit: FitResults, idata: Any = None, notes: Sequence[str] = ()) -> str:
+def _answers(fit: Any, asked: Sequence[Answer]) -> list[_Section]:
+    """Those that were asked for, and the table of terms wherever there are terms."""
+    if all(each.key != "anova" for each in asked) and (
+        fit.model._tested_terms() or fit._has_smooths
+    ):
+        asked = [described("anova", fit.anova(), {}), *asked]
+    cut = f" The first {_MOST_ROWS:,} rows are shown."
+    return [
+        _Section(
+            x.heading, x.about + cut * (len(x.shown) > _MOST_ROWS), table_html(x.shown[:_MOST_ROWS])
+        )
+        for x in asked
+    ]
+
+
+def fit_page(
+    fit: FitResults, idata: Any = None, notes: Sequence[str] = (), answers: Sequence[Answer] = ()
+) -> str:
     """`notes` are warnings from before the fit, such as those about the data."""
     from censura.report.plots.spatial import can_map
 
@@ -97,6 +115,7 @@ def fit_page(fit: FitResults, idata: Any = None, notes: Sequence[str] = ()) -> s
     data = data.drop(columns=[n for n in ("left", "right", "interval") if not data[n].any()])
     sections = [_Section("Data", _DATA, table_html(data)), *_reading(fit.model)]
     sections.append(_Section("Estimates", _ESTIMATES, table_html(summary.table)))
+    sections += _answers(fit, answers)
     if "effects" in fit._usual_plots():
         components = table_html(fit.variance_components())  # type: ignore[attr-defined]
         sections.append(_Section("Variance components", _COMPONENTS, components))

@@ -18,7 +18,8 @@ def number(value: float) -> str:
 
 
 _FORMATS = {
-    "p_value": lambda p: "<0.0001" if p < 1e-4 else f"{p:.4f}",
+    **dict.fromkeys(("p_value", "unadjusted"), lambda p: "<0.0001" if p < 1e-4 else f"{p:.4f}"),
+    "tail_probability": "{:.3f}".format,
     "ess": "{:.0f}".format,
     **dict.fromkeys(("loglik", "aic", "bic"), "{:.3f}".format),
 }

@@ -202,6 +202,12 @@ class SparseEngine(LatentModel):
     def augmented(self, values: Values, centre: Values, xp: Any) -> Tensor:
         return graph.augmented(self, values, centre, xp)
 
+    def held_out_terms(self, values: Values) -> Floats | None:
+        if self._shared_errors:
+            return None
+        found = self.approximate(values)
+        return np.where(self.response.is_missing[:, 0], 0.0, found.held_out() * found.weights)
+
     def leave_one_out(
         self, centre: Values, draws: Iterable[Values], rng: np.random.Generator
     ) -> tuple[Integers, Iterator[Floats]]:
@@ -211,10 +217,9 @@ class SparseEngine(LatentModel):
         rows = np.flatnonzero(counted & (weights > 0))
 
         def terms(values: Values) -> Floats:
-            if self._shared_errors:
-                effects = next(self._drawn_effects(values, 1, rng))
-                return self._given(effects).likelihood(values).pointwise(values)
-            found = self.approximate(values)
-            return found.held_out() * found.weights
+            if (held_out := self.held_out_terms(values)) is not None:
+                return held_out
+            effects = next(self._drawn_effects(values, 1, rng))
+            return self._given(effects).likelihood(values).pointwise(values)
 
         return rows, (terms(values)[rows] for values in draws)

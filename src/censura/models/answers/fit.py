@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from censura.kernels.threads import serial_blas
 from censura.likelihood.information import invert
 from censura.models.smooth_fit import SmoothResults
-from censura.results.answers import hypotheses, means
+from censura.results.answers import hypotheses, influence, means
 from censura.results.answers.scenarios import At, By
 from censura.results.answers.uncertainty import DeltaMethod
 
@@ -171,3 +172,37 @@ class FitAnswers(SmoothResults):
             The chi-squared `statistic`, its `df` and the `p_value`.
         """
         return hypotheses.anova(self.model, self._delta_method, type, response)
+
+    def influence(
+        self,
+        by: By = None,
+        *,
+        params: str | Sequence[str] | None = None,
+        perturbation: str = "weight",
+        refit: int | None = None,
+    ) -> pd.DataFrame:
+        """How far each row, subject, time or site moves the estimates.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            The columns whose groups are the units, or ``"row"``. By default the units are the
+            model's independent subjects if it has any, and otherwise its rows.
+        params : str or sequence of str, optional
+            Judge only these, named as in `wald_test`: ``"beta"``, a term, or a label of `params`.
+        perturbation : {"weight", "response"}
+            What `local` and `direction` nudge: the unit's weight, or its responses.
+        refit : int, optional
+            Deletion takes one Newton step, which understates a unit of high leverage. So this many
+            of the most influential are refitted: by default 5, or none beyond 5,000 values.
+
+        Returns
+        -------
+        DataFrame
+            `cook`, the squared change in standard errors, per parameter; `local`, the conformal
+            curvature, from 0 to 1; the unit's part in the `direction` of greatest curvature;
+            whether it is `influential`, with `cook` or `local` three sds above their mean; whether
+            it was `refitted`; and then, for each parameter, its change without the unit.
+        """
+        with serial_blas(), np.errstate(all="ignore"):
+            return influence.influence(self, self.model, by, params, perturbation, refit)

@@ -10,7 +10,16 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.axes import Axes
 
 from censura.errors import InputError
-from censura.report.plots import effects, estimates, residuals, smooths, spatial, temporal
+from censura.report.plots import (
+    effects,
+    estimates,
+    fitted,
+    outliers,
+    residuals,
+    smooths,
+    spatial,
+    temporal,
+)
 from censura.report.plots.style import panels
 
 if TYPE_CHECKING:
@@ -43,6 +52,13 @@ _SHARED: dict[str, Callable[..., Axes]] = {
     "imputed": residuals.imputed,
     "weights": residuals.weights,
     "predictive": residuals.predictive,
+    "distances": outliers.distances,
+    "healy": outliers.healy,
+    "influence": outliers.influence,
+    "curve": fitted.curve,
+    "pairs": fitted.pairs,
+    "probability": fitted.probability,
+    "boxes": fitted.boxes,
     "convergence": estimates.convergence,
     "profile": estimates.profile,
     "posterior": estimates.posterior,

@@ -26,7 +26,7 @@ from censura.summaries.nonparametric import distribution as estimated
 from censura.summaries.nonparametric import is_one_sided, opened_at_zero
 from censura.summaries.tables import Samples, check_choice, row_label
 
-_MOST_PANELS, _MOST_BOXES, _MOST_LIMITS = 24, 60, 6
+_MOST_PANELS, MOST_BOXES, _MOST_LIMITS = 24, 60, 6
 _DISTRIBUTIONS = ("normal", "lognormal", "gamma")
 
 
@@ -63,7 +63,7 @@ def probability_plot(
     if distribution != "normal":
         samples.require_measured_scale(distribution)
     parts = [(labels, values[~values.is_missing]) for labels, _, values in samples]
-    _check_count(len(parts), _MOST_PANELS, "panels")
+    check_count(len(parts), _MOST_PANELS, "panels")
     for _, values in parts if distribution != "normal" else ():
         estimators.logarithms(values)
     axes = panels(len(parts), ax)
@@ -110,8 +110,8 @@ def box_plot(
         if log:
             estimators.logarithms(known)
     count = len(next(iter(boxes.values())))
-    _check_count(len(boxes), _MOST_PANELS, "panels")
-    _check_count(count, _MOST_BOXES, "boxes")
+    check_count(len(boxes), _MOST_PANELS, "panels")
+    check_count(count, MOST_BOXES, "boxes")
     axes = panels(len(boxes), ax, 3 if count < 7 else 1, (max(3.7, 1 + 0.45 * count), 3.2))
     for panel, (name, groups) in zip(axes, boxes.items(), strict=True):
         draw_boxes(panel, groups)
@@ -121,7 +121,7 @@ def box_plot(
     return axes[0].figure
 
 
-def _check_count(count: int, most: int, things: str) -> None:
+def check_count(count: int, most: int, things: str) -> None:
     if count > most:
         raise InputError(
             f"This plot would have {count:,} {things}, and at most {most} can be read. Choose "

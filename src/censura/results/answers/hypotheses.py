@@ -63,6 +63,15 @@ def _vocabulary(model: AnsweringModel) -> dict[str, Integers]:
     return {name: places for name, places in names.items() if len(places)}
 
 
+def named_places(model: AnsweringModel, names: str | Sequence[str]) -> Integers:
+    """In `fit.params`, of some terms, coefficients or parameters."""
+    known, names = _vocabulary(model), [names] if isinstance(names, str) else list(names)
+    for name in [name for name in names if name not in known]:
+        advice = suggestion(str(name), known, "names")
+        raise InputError(f"{name!r} is neither a term nor in fit.params. {advice}")
+    return np.unique(np.array([k for name in names for k in known[name]], dtype=np.int64))
+
+
 def _side(node: ast.expr, places: list[Integers], names: list[str]) -> Side:
     """An arithmetic expression, as a function of the flat estimates. Nothing is executed."""
     match node:
