@@ -1,5 +1,6 @@
 """The options of `censura fit` that ask for means, contrasts, trends, tests and influence."""
 
+import re
 from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -107,7 +108,15 @@ class Questions:
             yield "anova", "anova", (), {}
 
     def answer(self, fit: Any, idata: Any = None) -> list["Answer"]:
-        """From the fit, or else from its posterior."""
+        """From the fit, or else from its posterior. Remedies are spelt as options."""
+        try:
+            return self._answers(fit, idata)
+        except InputError as error:
+            text = re.sub(r"at=\{'(.*?)': \[low, high\]\}", r"--at \1=LOW,HIGH", str(error))
+            text = re.sub(r"trend\('(.*?)'\)", r"--trend \1", text)
+            raise InputError(text.replace("statistic='median'", "--median")) from None
+
+    def _answers(self, fit: Any, idata: Any) -> list["Answer"]:
         import pandas as pd
 
         from censura.results.answers.tables import described

@@ -8,6 +8,7 @@ import click
 
 from censura import __version__
 from censura.cli import site_commands
+from censura.cli.answers import Questions, answer_options
 from censura.cli.common_options import (
     by_option,
     file_argument,
@@ -117,6 +118,7 @@ def describe(
 @click.option("--bayes", is_flag=True, help="Sample the posterior too.")
 @click.option("--draws", type=int, default=1000, help="Posterior draws in each of four chains.")
 @click.option("--seed", type=int, default=0, help="Seeds MCEM, SAEM and the sampler.")
+@answer_options
 @by_option
 @click.option("--separately", is_flag=True, help="Fit each response alone.")
 @click.option("--jobs", type=int, help="Processes for --by; by default all cores.")
@@ -148,6 +150,7 @@ def fit(
 
     \b
     censura fit wells.csv "log(lead) + log(zinc) ~ depth" --family student_t
+    censura fit wells.csv "log(lead) ~ zone + depth" --means zone --contrasts zone --ratio --anova
     censura fit trial.csv "log10(rna) ~ week" --groups patient --correlation car1 --time week
     censura fit drug.csv "conc ~ exp(a - k * hour)" --start a=2,k=0.1 --groups id --random a
     censura fit river.csv "log(p) ~ flow" --model autoregressive --time month
@@ -159,7 +162,13 @@ def fit(
     many = bool(by or separately)
     if many and bayes:
         raise InputError("--bayes is for one fit. Drop it, or drop --by and --separately.")
-    names = output.file_names(many, bayes, effects=has_random_terms(formula))
+    questions = Questions(given)
+    if many and questions.kinds:
+        raise InputError(
+            f"--{questions.kinds[0]} is for one fit. Drop --by and --separately, and put the "
+            "groups in the formula, as in 'y ~ well * x'."
+        )
+    names = output.file_names(many, bayes, has_random_terms(formula), questions.kinds)
     destination = output.Destination(out, force, names)
     data = censura.read_table(file, **take_reading(given))
     fitting = take_fitting(given)
@@ -183,9 +192,11 @@ def fit(
         return
     model = kind(formula, data, **options)
     result = model.fit(method, seed=seed, **fitting)
+    answers = questions.answer(result)
     idata = output.sample(model, draws, seed) if bayes else None
+    answers += questions.answer(result, idata) if bayes else []
     notes = warnings_so_far()
-    output.finish_fit(result, idata, data, notes, as_json, destination)
+    output.finish_fit(result, idata, data, notes, as_json, destination, answers=answers)
 
 
 @main.command()

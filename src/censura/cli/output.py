@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,17 +14,22 @@ import pandas as pd
 from censura.data.qualifiers.account import account_of
 from censura.data.syntax import parse_terms, split_formula, split_terms
 from censura.report import files
+from censura.results.answers.tables import Answer
 from censura.results.comparison import side_by_side
 from censura.results.summary import table_text
 
 
-def file_names(many: bool, bayes: bool, effects: bool = False) -> list[str]:
+def file_names(
+    many: bool, bayes: bool, effects: bool = False, answers: Sequence[str] = ()
+) -> list[str]:
     return [
         "estimates.csv",
         "report.html",
         *["imputed.csv"] * (not many),
         *["effects.csv"] * (effects and not many),
         *["posterior.nc"] * bayes,
+        *(f"{kind}.csv" for kind in answers),
+        *(f"posterior_{kind}.csv" for kind in answers if bayes and kind != "influence"),
     ]
 
 
@@ -115,6 +120,7 @@ def finish_fit(
     as_json: bool,
     destination: Destination,
     more: Mapping[str, files.Writer] | None = None,
+    answers: Sequence[Answer] = (),
 ) -> None:
     summary = fit.summary()
     table = summary.table if idata is None else side_by_side(fit, idata)
@@ -136,13 +142,18 @@ def finish_fit(
         content |= {name: getattr(fit, name) for name in (*names, "estimates")}
         if components is not None:
             content["variance_components"] = components.reset_index()
-        _show_json(content | {"parameters": rows, "warnings": notes})
+        content |= {"parameters": rows} | {each.key: each.rows() for each in answers}
+        _show_json(content | {"warnings": notes})
     else:
         click.echo(summary)
         if components is not None:
             click.echo(f"\nVariance components\n{table_text(components)}")
         if idata is not None:
             click.echo(f"\nMaximum likelihood beside the posterior\n{table_text(table)}")
+        for each in answers:
+            click.echo(
+                f"\n{each.heading}\n{click.wrap_text(each.about, 88)}\n{table_text(each.shown)}"
+            )
     if destination.folder is None:
         return
     from censura.report.page import fit_page
@@ -150,10 +161,11 @@ def finish_fit(
     writers = {
         "estimates.csv": files.csv_writer(rows),
         "imputed.csv": files.csv_writer(_imputed(fit, data)),
-        "report.html": lambda path: path.write_text(fit_page(fit, idata, notes), "utf-8"),
+        "report.html": lambda path: path.write_text(fit_page(fit, idata, notes, answers), "utf-8"),
     }
     if components is not None:
         writers["effects.csv"] = files.csv_writer(_effects(fit, idata))
+    writers |= {f"{each.key}.csv": files.csv_writer(each.rows()) for each in answers}
     if idata is not None:
         writers["posterior.nc"] = lambda path: idata.to_netcdf(str(path), engine="h5netcdf")
     destination.write(writers | dict(more or {}))

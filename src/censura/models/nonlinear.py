@@ -79,6 +79,16 @@ class NonlinearFit(Fit):
         columns = dict(zip(("mean", "sd", "lower", "upper"), found, strict=True))
         return statistics_table(columns, self.model._block_index(), engine.effects.names, "effect")
 
+    def _effects_apart(self, group: str | None, idata: Any) -> dict[tuple[str, str], pd.DataFrame]:
+        """`random_effects` as one table for each effect, for their plot."""
+        name, table = self.model._options["groups"], self.random_effects()
+        if group not in (None, name) or idata is not None:
+            raise InputError(f"This plot has the one grouping {name!r}, and takes no posterior.")
+        effects = self.model._engine_of_effects().effects.names
+        if len(effects) == 1:
+            return {(name, effects[0]): table}
+        return {(name, effect): table.xs(effect, axis=1, level=1) for effect in effects}
+
     def _concerns(self) -> list[CensuraWarning]:
         """A curve's likelihood may level off as a parameter runs away, and not fall again."""
         mean, concerns = self.model._mean, super()._concerns()

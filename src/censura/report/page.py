@@ -41,6 +41,8 @@ _PLOTS = {
         "If the model suits the data, the Q-Q points lie in the grey band, the residuals show no "
         "pattern, and the data lie in the band of simulated ones. Open marks are censored values.",
     ),
+    "curve": ("Fitted curve", "Against one predictor, averaged over the others, with a 95% band."),
+    "pairs": ("Pairs", "The responses, under the model's densities and contours."),
     "smooths": (
         "Smooths",
         "Each smooth with its pointwise 95% band, over the data less the other fixed terms.",
@@ -123,6 +125,8 @@ def fit_page(
         kind for kind in fit._usual_plots() if kind in _PLOTS and (kind != "map" or can_map(fit))
     ]
     own += ["smooths"] * ("Smooths" in summary.facts)
+    own += ["curve"] * bool(fit.model._mean_columns() and "smooths" not in own)  # type: ignore[attr-defined]
+    own += ["pairs"] * (cells.shape[1] > 1)
     sections += [_plot(fit, kind) for kind in ("overview", *own)]
     warnings = [*notes, *summary.notes]
     if idata is not None:

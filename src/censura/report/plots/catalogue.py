@@ -11,11 +11,12 @@ from matplotlib.axes import Axes
 
 from censura.errors import InputError
 from censura.report.plots import (
+    curve,
     effects,
     estimates,
-    fitted,
     outliers,
     residuals,
+    responses,
     smooths,
     spatial,
     temporal,
@@ -55,10 +56,10 @@ _SHARED: dict[str, Callable[..., Axes]] = {
     "distances": outliers.distances,
     "healy": outliers.healy,
     "influence": outliers.influence,
-    "curve": fitted.curve,
-    "pairs": fitted.pairs,
-    "probability": fitted.probability,
-    "boxes": fitted.boxes,
+    "curve": curve.curve,
+    "pairs": responses.pairs,
+    "probability": responses.probability,
+    "boxes": responses.boxes,
     "convergence": estimates.convergence,
     "profile": estimates.profile,
     "posterior": estimates.posterior,

@@ -15,7 +15,7 @@ from censura.report.plots import style
 from censura.report.plots.style import finish, panels
 from censura.results.estimation import critical_value
 
-_MOST_NAMED = 6
+_MOST_NAMED = 4
 
 
 def _require_distances(fit: Any) -> None:
@@ -68,7 +68,7 @@ def distances(fit: Any, ax: Any = None, alpha: float = 0.01) -> Axes:
     limits: Floats = np.array([_cut_off(fit, size, alpha) for size in sizes])[size_of_block]
     censored = np.bincount(engine.block_of_row, engine.response.is_censored.any(axis=1)) > 0
     (ax,), heights, label = panels(1, ax), table["distance"], "squared distance"
-    level = np.nanmax(limits)
+    level = float(np.nanmax(limits))
     if np.nanmin(limits) < level:
         heights, level, label = heights / limits, 1.0, "squared distance / its cut-off"
     ax.axhline(level, color=style.GUIDE, lw=0.9, ls="--", label=f"{100 * (1 - alpha):g}% cut-off")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
+from matplotlib.markers import MarkerStyle
 
 from censura.data.censored import Censored
 from censura.data.columns import suggestion
@@ -83,3 +84,24 @@ def draw_cells(ax: Axes, x: Any, y: Any, cells: Censored, size: float = 16) -> N
             if marker == "o":
                 colours = {"color": DETECTED, "linewidths": 0, "alpha": 0.8}
             ax.scatter(x[chosen], y[chosen], size, marker=marker, label=label, zorder=3, **colours)
+
+
+def draw_pair(ax: Axes, x: Any, x_cells: Censored, cells: Censored, size: float = 14) -> None:
+    """As `draw_cells`, where x may be censored too. A mark points the way that the pair is open."""
+    x, y, exact = np.asarray(x), cells.filled(), x_cells.is_observed
+    draw_cells(ax, x[exact], y[exact], cells[exact], size)
+    across, up = (1 * each.is_right - each.is_left for each in (x_cells, cells))
+    shown = x_cells.is_censored & ~cells.is_missing & thinned(len(y))
+    for right, above in np.unique(np.column_stack([across, up])[shown], axis=0):
+        chosen = shown & (across == right) & (up == above)
+        mark = MarkerStyle(">").rotated(rad=np.arctan2(above, right)) if right or above else "D"
+        ax.scatter(
+            x[chosen],
+            y[chosen],
+            size,
+            "none",
+            marker=mark,
+            edgecolors=CENSORED,
+            lw=0.9,
+            zorder=3,
+        )

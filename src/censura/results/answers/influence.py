@@ -37,8 +37,7 @@ _REFITS, _MOST_REFITTED_CELLS = 5, 5_000
 
 
 def _hidden(engine: Engine, rows: Mask) -> Engine:
-    hide = np.where(rows[:, None], np.nan, 0.0)
-    return _moved(engine, hide)
+    return _moved(engine, np.where(rows[:, None], np.nan, 0.0))
 
 
 def _shifted(sign: int) -> Change:
@@ -144,7 +143,7 @@ class Deletion:
 
         def function(move: Floats) -> tuple[float, Floats]:
             value, gradient = without(self.free + move)
-            return value - pull @ move, gradient - pull
+            return value - float(pull @ move), gradient - pull
 
         start = step if function(step)[0] > function(0 * step)[0] else 0 * step
         top = ascend(function, start, safe_inverse(self.information), 1e-7, 60)

@@ -1,0 +1,121 @@
+"""The fitted mean over the data, against one predictor."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from censura.data.censored import Censored
+from censura.errors import InputError
+from censura.kernels.arrays import Floats
+from censura.report.plots import style
+from censura.report.plots.style import draw_pair, finish, panels, response_position
+from censura.results.answers.means import date_of, positions
+from censura.results.answers.scenarios import levels_of, require_predictor
+
+_MOST_CURVES, _MOST_AVERAGED = 12, 300
+
+
+def _default_predictor(model: Any) -> str:
+    flags = {name for columns in model._uncertain_columns().values() for name in columns[1:]}
+    names = [name for name in model._mean_columns() if name not in flags]
+    if not names:
+        raise InputError("This model's mean has no predictor to plot against. Try plot('pairs').")
+    return min(names, key=lambda name: model._levels(name) is not None)  # type: ignore[no-any-return]
+
+
+def _abscissa(model: Any, name: str, points: int) -> tuple[Any, Censored, list[Any]]:
+    """Where the rows are drawn, what is known of that, and the values at which the curve is."""
+    if (levels := model._levels(name)) is not None:
+        x = levels.get_indexer(model.data[name]) + np.random.default_rng(0).uniform(
+            -0.2, 0.2, len(model.data)
+        )
+        return x, Censored(x, x), list(levels)
+    x = positions(model, model.data, name)
+    low, high, cells = np.nanmin(x), np.nanmax(x), Censored(x, x)
+    if name in (uncertain := list(model._uncertain_columns())):
+        cells = model._engine.response[:, model._engine.parts.n_responses + uncertain.index(name)]
+    if model._is_date(name):
+        return date_of(x), cells, list(date_of(np.linspace(low, high, 2 * points)).unique())
+    spacing = np.geomspace if _is_skewed(x) else np.linspace
+    return x, cells, list(np.unique(spacing(low, high, points)))
+
+
+def _is_skewed(x: Floats) -> bool:
+    """Whether most values would crowd into a corner of a linear axis."""
+    return bool(np.nanmin(x) > 0 and np.nanmax(x) > 5 * np.nanmedian(x))
+
+
+def curve(
+    fit: Any,
+    ax: Any = None,
+    x: str | None = None,
+    by: str | None = None,
+    response: str | None = None,
+    original_scale: bool = False,
+    idata: Any = None,
+) -> Axes:
+    """The mean against one predictor, averaged over the others, with its pointwise 95% band.
+
+    There is a panel for each level of `by`. It is the median on the original scale, and wherever
+    a mean need not exist.
+    """
+    model, engine, k = fit.model, fit._engine, response_position(fit, response)
+    if k >= engine.parts.n_responses:
+        raise InputError(f"{response!r} is a predictor. Choose a response.")
+    require_predictor(model, x := _default_predictor(model) if x is None else x)
+    groups = [None]
+    if by is not None:
+        require_predictor(model, by)
+        if by == x or len(groups := levels_of(model, by)) > _MOST_CURVES:
+            raise InputError(
+                f"by={by!r} must be another predictor, of at most {_MOST_CURVES} levels."
+            )
+    place, known, grid = _abscissa(model, x, 200 if model._location_is_mean else 50)
+    index = engine.family.mixing.tail_index(fit._values)
+    median = original_scale or index <= (2 if model._location_is_mean else 1e300)
+    statistic, rows = "median" if median else "mean", None
+    if len(model.data) > _MOST_AVERAGED:
+        rows = model.data.sample(_MOST_AVERAGED, random_state=0)
+    options: dict[str, Any] = {
+        "at": ({by: groups} if by else {}) | {x: grid},
+        "statistic": statistic,
+    }
+    options["original_scale"] = original_scale
+    table = fit.means(rows, **options) if idata is None else model.means(idata, rows, **options)
+    lines = table.to_numpy().reshape(len(groups), len(grid), 4, -1)[..., k]
+    cells, transform = engine.response[:, k], model._responses.transforms[k]
+    label = model._responses.terms[k].column if original_scale else model.responses[k]
+    axes = panels(len(groups), ax, size=(4.6, 3.3) if len(groups) == 1 else style.PANEL)
+    for panel, group, line in zip(axes, groups, lines, strict=True):
+        own = (
+            np.ones(len(cells), dtype=bool) if by is None else (model.data[by] == group).to_numpy()
+        )
+        shown = _measured(cells[own], transform) if original_scale else cells[own]
+        draw_pair(panel, np.asarray(place)[own], known[own], shown, 12)
+        _draw_band(panel, grid, line, statistic, model._levels(x) is not None)
+        if not model._is_date(x) and _is_skewed(place):
+            panel.set_xscale("log")
+        if panel is not axes[0]:
+            panel.sharex(axes[0])
+            panel.sharey(axes[0])
+        title = f"Fitted {statistic}" if by is None else f"{by} = {group}"
+        finish(panel, title, x, label, legend=panel is axes[0])
+    axes[0].autoscale_view()
+    return axes[0]
+
+
+def _measured(cells: Censored, transform: Any) -> Censored:
+    ends = (cells.lower, cells.upper)
+    return Censored(*(np.where(np.isinf(end), end, transform.inverse(end)) for end in ends))
+
+
+def _draw_band(ax: Axes, grid: list[Any], line: Floats, statistic: str, factor: bool) -> None:
+    (estimate, _, lower, upper), label = line.T, f"{statistic}, 95%"
+    if factor:
+        places, reach = range(len(grid)), [estimate - lower, upper - estimate]
+        ax.errorbar(places, estimate, reach, fmt="s", color=style.MODEL, zorder=4, label=label)
+        ax.set_xticks(places, map(style.plain, grid), rotation=40 * (len(grid) > 6))
+        return
+    ax.fill_between(grid, lower, upper, color=style.MODEL, alpha=0.3, linewidth=0, zorder=4)
+    ax.plot(grid, estimate, color=style.MODEL, linewidth=1.6, zorder=4, label=label)
