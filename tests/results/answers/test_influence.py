@@ -32,7 +32,7 @@ CASES = {
     ),
     "crossed": (cs.Mixed, f"{LEFT} ~ x + (1 | g) + (1 | h)", {}, None),
     "series": (cs.Autoregressive, f"{LEFT} ~ x", {"time": "step"}, None),
-    "field": (cs.Spatial, "y ~ x", {"coords": ["step", "north"]}, None),
+    "field": (cs.Spatial, "y ~ x", {"coords": ["g"]}, None),
     "curve": (cs.Nonlinear, "y ~ a + exp(k * x)", {"start": {"a": 1, "k": 0.3}}, None),
 }
 
