@@ -157,6 +157,10 @@ def _ends(source: Source, open_end: float) -> np.ndarray:
     if len(infinite):
         negative = is_negative(source.values.iloc[infinite])
         cells.reading[infinite[negative == (open_end < 0)]] = Reading.MISSING
+    # A column of upper ends may write a non-detect as "<0.2", and one of lower ends ">9".
+    own, other = (cells.upper, cells.lower) if open_end > 0 else (cells.lower, cells.upper)
+    signed = np.isfinite(own) & np.isinf(other)
+    other[signed] = own[signed]
     source.refuse(
         (cells.reading > Reading.MISSING) & (cells.lower < cells.upper),
         "{value} cannot be this end of an interval. Write a number, or leave an open end empty.",

@@ -80,6 +80,7 @@ _DIGIT_MARKS = re.compile(r"(?<=[0-9]),(?=[0-9])|(?<=[0-9])[.'’\s](?=[0-9]{3}(
 _SIGNS = str.maketrans(
     {"≤": "<", "⩽": "<", "≦": "<", "＜": "<", "≥": ">", "⩾": ">", "≧": ">", "＞": ">"}
     | {"−": "-", "–": "-", "—": "-", "\u200b": "", "\ufeff": ""}
+    | dict(zip("０１２３４５６７８９．", "0123456789.", strict=True))
 )
 # Below this many cells, starting Arrow's kernels costs more than they save.
 _BULK_SIZE = 500
@@ -87,6 +88,9 @@ _BULK_SIZE = 500
 
 def tidy(text: str) -> str:
     """Lower case, single spaces, and plain signs for typographic ones."""
+    if "&" in text or text.startswith("'"):
+        # As a web page escapes a sign, and as a spreadsheet's user shields it.
+        text = re.sub("^'(?=[<>=])", "", text.replace("&lt;", "<").replace("&gt;", ">"))
     return " ".join(text.translate(_SIGNS).lower().split())
 
 

@@ -32,6 +32,11 @@ def read(table, **options):
         ("x,E,y | 7,1,1.5 | 8,0,3 | 9,1,2", {"flags": {"y": "E"}, "detected": 1}, "1.5 <3 2"),
         ("x,E,y | 7,1,1.5 | 8,0,3 | 9,1,2", {"flags": {"y": "E"}, "above": "E == 0"}, "1.5 >3 2"),
         ("y,a,b | 1,U, | 2,,> | 3,,", {"flags": {"y": ["a", "b"]}}, "<1 >2 3"),
+        ("y,detect | 0.5,< LOD | 3,> LOD | 0.5,< LOD | 7,> LOD", {}, "<0.5 3 <0.5 7"),
+        ("y,q | 0.5,&lt; | 3, | 0.5,'< | ７,", {}, "<0.5 3 <0.5 7"),
+        ("y,y_detectable | 40,No | 1200,Yes | 40,No | 500,Yes", {}, "<40 1200 <40 500"),
+        ("y,censored | 0,1 | 12,0 | 0,1 | 50,0", {}, "<0 12 <0 50"),
+        ("n,w,,y, | a,0.5,U,3, | b,1,,1,U | c,0.5,U,2, | d,2,,1,U", {}, "3 <1 2 <1"),
         ("y,y_flag | 1,U | 2,", {"flags": {}}, "1 2"),
         ("y | ND | 7 | TNTC", {"limits": 1, "upper_limits": 200}, "<1 7 >200"),
         ("y,L | ND,1 | 7,1 | TNTC,200", {"limits": "L"}, "<1 7 >200"),
@@ -95,6 +100,22 @@ def test_what_is_not_guessed(table, options, message):
         ("y,Remark | 0.1,K | 2.5, | 0.5,", "'Remark' seems to mark.*If 'K' means below"),
         ("y,y_cens | 0.1,0 | 0.1,0 | 0.1,0 | 2,1 | 3,1 | 4,1", "'y_cens' may mark"),
         ("age,time,censored | 30,3.5,1 | 50,7.2,0 | 41,9.1,1 | 62,2.2,0", "values, but its sense"),
+        (
+            "y,Q | 1,U | 2, | 3, | 90,above detection limit",
+            "'above detection limit', which are not",
+        ),
+        (
+            "y,why | 1,Was not detected | 20,Warm | 1,Was not detected | 7,Late | 55,",
+            "'why' seems to mark",
+        ),
+        (
+            "z,flux,e_flux,f_flux | 0.1,3.4,0.3, | 0.2,1.1,,u | 0.3,6.2,0.5,",
+            "'f_flux' marks censored",
+        ),
+        (
+            "y,found | 0,Not detected | 30,Detected | 0,Not detected | 90,Detected",
+            "'y' was not read.*'found'",
+        ),
         ("y,Q | 1,U | 2,R | 3,", "'Q' holds the qualifiers 'R'"),
         ("y,y_bdl | 1,1 | 2, | 3,0", "'y_bdl' is empty beside 1"),
         ("y,y | 1.5,2 | 2.5,3 | 3.5,4", "More than one column is named 'y'"),
@@ -148,3 +169,13 @@ def test_a_row_of_limits_is_no_sample():
     with pytest.warns(cs.DataWarning, match="row of limits"):
         frame = read("well,y,z | Detection limit,0.1,0.5 | W1,ND,3 | W2,2,ND | W3,4,1")
     assert frame["y"].tolist() == ["<0.1", "2", "4"] and frame["z"].tolist() == ["3", "<0.5", "1"]
+
+
+def test_formulas_that_take_the_flag_or_the_ends_themselves_still_work():
+    frame = read("ConcLow,ConcHigh,Uncen | ,0.05,0 | 0.07,0.07,1 | ,0.05,0 | 0.2,0.2,1")
+    for response in ("ConcHigh", "interval(ConcLow, ConcHigh)", "left(ConcHigh, Uncen == 0)"):
+        assert cs.describe(frame, response)[["left", "limits"]].iloc[0].tolist() == [2, "<0.05"]
+
+
+def test_a_code_keeps_its_meaning_under_a_typographic_minus():
+    assert read("DV,CENS | 0.1,1 | 2,0 | 9,−1")["DV"].tolist() == ["<0.1", "2", ">9"]

@@ -25,6 +25,15 @@ _MORE = (
     (OBSERVED, r"==|eq|[~≈:]|val|ok|[jbdeh]{1,3}[*+-]?|quantified|quantifi[eé]|d[eé]tect[eé]"),
     (OBSERVED, r"nachgewiesen|nachweisbar|detectad[oa]|rilevato|aangetoond|påvis(?:t|ad)"),
 )
+# Above a lower limit is detected; but some laboratories say it of a value over the range.
+_ABOVE_LOWER = re.compile(
+    r"(?:>=?|above|over|greater than) ?(?:the )?(?:l?lo[dq]|m?dl|m?rl|[bn]g|lq|ld"
+    r"|(?:detection|reporting) (?:limit|level)|limit of detection)"
+)
+_REMARK = re.compile(
+    r"^(?!.*\b(?:but|above|blank|not below|no)\b).*"
+    r"(?:(?:below|less than|under) .{0,15}(?:detection|reporting|quanti)|not detected|non-?detect)"
+)
 _YES = frozenset({"ja", "j", "oui", "si", "sí", "sim", "x", "wahr", "vrai", "tak", "да"})
 _NO = frozenset({"nein", "nee", "nej", "nei", "non", "não", "falsch", "faux", "nie", "нет"})
 
@@ -56,6 +65,8 @@ def meaning_of(word: str, declared: Mapping[str, int]) -> int:
     if (code := _single(word)) != UNKNOWN:
         # Among qualifiers, N, T and F are laboratories' letters, and no answers.
         return UNKNOWN if code in (YES, NO) and word in "ntfy" else code
+    if _REMARK.match(word):
+        return LEFT
     parts = [part for part in re.split(r" ?[;,|/] ?", word) if part]
     if len(parts) == 1 and all(len(part) < 4 for part in word.split()):
         parts = word.split()
@@ -116,6 +127,12 @@ def read_flag(name: str, levels: Levels, declared: Mapping[str, int], sure: bool
         meanings = np.array(answers)
     else:
         meanings = np.array([meaning_of(word, declared) for word in levels.words])
+    if lower := [
+        at for at, w in enumerate(levels.words) if _ABOVE_LOWER.fullmatch(w) and w not in own
+    ]:
+        others = np.isin(meanings, (OBSERVED, BLANK)) & (levels.counts() > 0)
+        is_usual = levels.counts()[lower].sum() > levels.counts()[others].sum()
+        meanings[lower] = OBSERVED if is_usual else UNKNOWN
     open_words = np.isin(meanings, (YES, NO, UNKNOWN))
     if own and len({*levels.words} - {""}) == 2 and UNKNOWN not in answers:
         # Of a yes and a no, one settles the other.

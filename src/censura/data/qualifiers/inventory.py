@@ -72,7 +72,7 @@ class Inventory:
         if numeric or is_result or looks_like_results(others):
             self.results.append(name)
             few = len(set(cells)) <= MOST_LEVELS and all(len(cell) < 6 for cell in cells)
-            if not few or not all(re.fullmatch(r"-?\d+(?:\.0)?|\.", cell) for cell in cells):
+            if not few or not all(re.fullmatch(r"[-−]?\d+(?:\.0)?|\.", cell) for cell in cells):
                 return
         else:
             self.labels.append(name)

@@ -13,7 +13,9 @@ _FLAG = (
     r"|remarque|rq|\w*teken|limietsymbool|tecken|znak|lippu|marqueur"
 )
 _CENSORED = r"cen|cens|\w*censor\w*(?<!uncensored)|censur\w*|zensiert|gecensureerd"
-_DETECTED = r"det|detect(?:s|ed|e|ion|ado|ed)?|quantified|nachgewiesen|rilevato|pavist|uncen\w*"
+_DETECTED = (
+    r"det|detect(?:s|ed|e|ion|ado|able)?|quantifi(?:ed|able)|nachgewiesen|rilevato|pavist|uncen\w*"
+)
 _NON_DETECT = r"nd|non ?detect\w*|undetect\w*|not detected|b[dqr]l|bl[oq]|blo[dq]|uplim|is upper"
 _DETECTION = (
     r"l?lod|[mie]?dl|labdl|ld|nwg|ng|detection|nachweisgrenze|detectiegrens|deteccion|deteccao"

@@ -64,6 +64,8 @@ class Pairing:
             for name in self.results
             if name != flag and not names.limit_kind(name) and not names.is_circumstance(name)
         ]
+        # Catalogues give the error of a flux as e_flux.
+        found = [name for name in found if not (name[:2] in ("e_", "E_") and name[2:] in found)]
         found = self.sample.within_reach(flag, found)
         if len(found) > 1:
             for name in set(found) - self._attributes.keys():
@@ -102,7 +104,7 @@ class Pairing:
                 unpaired.append(flag)
             elif _holds_only_non_detects(flag):
                 spare.append(flag)
-            elif len(_censoring(flag)[0]) > 1 or "j" in flag.levels.words:
+            else:
                 self._doubt_pairing(flag)
         for flag in self._by_position(unpaired):
             self._doubt_pairing(flag)
@@ -112,8 +114,9 @@ class Pairing:
         """Among words that are no qualifiers, a U counts only if its values are plainly limits."""
         for result in self.plausible(flag.column):
             contrast = self.contrast(flag, result, LEFT)
-            if result not in self.applied and contrast.is_striking(LEFT):
-                word = flag.first_word(LEFT) or ""
+            word = flag.first_word(LEFT) or ""
+            fits = contrast.tracks(LEFT) if len(word) > 3 else contrast.is_striking(LEFT)
+            if fits and result not in self.applied:
                 self.doubt_sense(flag, result, word, LEFT, "seems to mark")
                 return
 

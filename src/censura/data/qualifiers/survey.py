@@ -161,7 +161,8 @@ class Survey(Inventory):
             (result, self._read(name, True, match.layout), match.layout)
             for result, match in self.matches.items()
             for name in match.flags
-            if name not in taken and name in self.levels and not given.get(result)
+            if name not in taken and not given.get(result)
+            if name in self.levels or "*" not in match.layout.columns["flag"][0]
             if result in self.results
         ]
         # A d_ or an l_ before a name may be a difference or a logarithm.

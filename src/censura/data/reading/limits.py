@@ -104,10 +104,12 @@ class _Search:
         self.limits = np.where(exact & waiting, cells.lower, np.nan)
         self.dropped = np.zeros(len(sides), dtype=bool)
         self.lower_source = choice_for(result.request.limits, result.name)
+        self.zeros = np.zeros(len(sides), dtype=bool)
         own = self.limits[self.left]
         # On a log scale, zero is a limit like any other.
         if (self.detected > 0).all() and not re.search("(?i)log|^ln", result.name):
             is_scale = ((own < 0) & ~np.isin(own, _PLACEHOLDERS)).any()
+            self.zeros = self.left & (self.limits == 0)
             self.limits[self.left & (self.limits <= 0) & ~is_scale] = np.nan
 
     def open(self, rows: np.ndarray) -> np.ndarray:
@@ -156,6 +158,10 @@ class _Search:
                 f"column {limit!r}, which looks the part. Confirm or correct that with "
                 f"limits={{{result.name!r}: {limit!r}}}."
             )
+
+        if all(names.flag_sense(flag.column) == "censored" for flag in parts.flags):
+            # With no word of detection and no limit in sight, this is Tobit's censoring at zero.
+            self.limits[self.open(self.zeros)] = 0
 
     def _take_if_wanted(self, limit: str, rows: np.ndarray) -> None:
         numbers = self._read(limit, rows)

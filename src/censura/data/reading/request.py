@@ -56,7 +56,8 @@ class Request:
 class Account:
     """How each result was read, what was left out, and the faults and doubts that were met.
 
-    `needed` holds the formulas or names that the table is read for, if they are known.
+    `needed` holds the formulas or names that the table is read for, if they are known. A
+    fault in a `harmless` column leaves plain numbers, which the user may yet put right.
     """
 
     needed: list[str] | None = None
@@ -66,6 +67,7 @@ class Account:
     left_out: list[str] = field(default_factory=list)
     faults: dict[str, InputError] = field(default_factory=dict)
     doubts: list[tuple[str | None, str]] = field(default_factory=list)
+    harmless: set[str] = field(default_factory=set)
     has_censored: bool = False
 
     def needs(self, name: str | None) -> bool:
@@ -96,8 +98,8 @@ class Account:
     def close(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Raise if the faults leave nothing to model; else warn, and write the `attrs`."""
         if self.needed is None:
-            for error in self.faults.values():
-                if not self.has_censored:
+            for name, error in self.faults.items():
+                if not self.has_censored and name not in self.harmless:
                     raise error
             faults = [f"{name!r} was not read. {error}" for name, error in self.faults.items()]
             if len(faults) > 5:

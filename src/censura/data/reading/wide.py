@@ -55,6 +55,8 @@ def settle_results(
     for name in dict.fromkeys([*pending, *survey.parts, *given, *declared, *words]):
         if name in account.faults or (name not in special and _is_other_part(name, survey)):
             continue
+        if name not in special and name not in pending and survey.parts[name].flags:
+            account.harmless.add(name)
         with account.trying(name):
             plain = not (name in special or name in survey.parts or request.vocabulary.entries)
             if plain and (values := self_contained_column(account, name, frame[name])) is not None:

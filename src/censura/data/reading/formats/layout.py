@@ -22,6 +22,7 @@ _VALUE = re.compile(r"[<>≤≥=\s]*[-+−]?[.,]?[0-9][-+0-9.,:/eE\s]*[UJujTZ]?"
 _UNIT_CELL = re.compile(rf"[(\[]?{UNIT}[)\]]?|[(\[].*[)\]]", re.IGNORECASE)
 # A row of widths and types (5s, 14n) or of dashes, under the names.
 _RULE = r"[0-9]+[sdn]|[-=]+"
+_FAULTY_VALUE = re.compile(r"#[A-Z/0]+[!?]|(?:[a-z.]+ |~)[0-9]+[.,][0-9]+")
 _SUMMARY = re.compile(
     r"(?:grand )?totals?|sum|summe|mean|average|avg|median|min|max|minimum|maximum|mittelwert",
     re.IGNORECASE,
@@ -70,7 +71,8 @@ def find_header(rows: list[list[str]]) -> int | None:
     def merit(position: int) -> tuple[int, int, int]:
         row = rows[position]
         unlike_names = sum(
-            bool(_UNIT_CELL.fullmatch(cell)) or parse_cell(cell)[2] != Reading.UNREADABLE
+            bool(_UNIT_CELL.fullmatch(cell) or _FAULTY_VALUE.fullmatch(cell))
+            or parse_cell(cell)[2] != Reading.UNREADABLE
             for cell in filter(None, row)
         )
         return len(_filled(row) & used), -unlike_names, position
@@ -120,7 +122,13 @@ def extract_table(
     if not keep.any():
         raise InputError("The file has a header, but no rows of data under it.")
     wanted = [index for index, label in enumerate(labels) if label or filled[index][keep].any()]
-    if above and grid.native is None:
+    # Where qualifiers stand in unnamed columns, the last column may be one of them.
+    named = _filled(labels)
+    if (
+        above
+        and grid.native is None
+        and sum(0 < i < max(named) and i not in named for i in wanted) == 0
+    ):
         _refuse_overflow(grid, keep & filled[max(_filled(labels)) + 1 :].any(axis=0))
     names = [names[index] for index in wanted]
     start, mask = int(keep.argmax()), pa.array(keep)
