@@ -31,7 +31,7 @@ def crossed():
     data = pd.DataFrame(np.reshape(columns, (3, -1)).T.astype(int), columns=["s", "d", "y"])
     theirs, loglik = in_r(
         "lme4",
-        f"cat(best_seconds(function() m <<- lmer(y {CROSSED}, x, REML = FALSE), 2), logLik(m))",
+        f"cat(sum(system.time(m <- lmer(y {CROSSED}, x, REML = FALSE))[1:2]), logLik(m))",
         x=data,
     )
     cs.Mixed(f"left(y, limit=2) {CROSSED}", data.head(2000)).fit()
@@ -56,7 +56,7 @@ def smooths():
         job <- function() m <<- gam(
             y ~ s(year, bs = "cr", k = 10) + s(season, bs = "cc", k = 8) + log(flow), cnorm(), x,
             knots = list(season = c(0, 1)), method = "ML")
-        cat(best_seconds(job, 5), unlist(predict(m, se.fit = TRUE)))""",
+        cat(min(replicate(5, sum(system.time(job())[1:2]))), unlist(predict(m, se.fit = TRUE)))""",
         x=data,
     )
     formula = "log(left(ammonia, censored)) ~ s(year) + s(season, k=8, cyclic=(0, 1)) + log(flow)"

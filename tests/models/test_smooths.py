@@ -4,11 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, interpolate, stats
 
 import censura as cs
+from censura.cli import main
 from censura.engines.blocks.engine import BlockEngine
 from censura.errors import AccuracyWarning, BoundaryWarning
 from censura.likelihood.information import invert
@@ -134,6 +136,29 @@ def test_other_errors_against_quadrature_over_one_weight(response, options):
     assert (drawn.mean(0) - engine.conditional_moments(values)[0]).mean() == pytest.approx(
         0, abs=0.02
     )
+
+
+def test_held_out_rows_are_differences_of_likelihoods():
+    engine = cs.Regression("left(y, limit=0) ~ s(x)", table(80))._engine
+    values, cells = engine.starts([])[0], engine.response
+    (terms,) = engine.leave_one_out(values, [values], None)[1]
+    for row in (cells.is_observed.argmax(), cells.is_censored.argmax()):
+        lower, upper = np.array([cells.lower, cells.upper])
+        lower[row] = upper[row] = np.nan
+        without = replace(engine, response=cs.Censored(lower, upper)).loglik(values)[0]
+        assert terms[row] == pytest.approx(engine.loglik(values)[0] - without, abs=0.02)
+
+
+def test_a_smooth_beside_groups_on_the_command_line(tmp_path):
+    data = table(300).assign(site=np.arange(300) % 30)
+    data["y"] += np.random.default_rng(1).normal(size=30)[data["site"]]
+    data.to_csv(tmp_path / "wells.csv", index=False)
+    formula = "left(y, limit=0) ~ s(x) + (1 | site)"
+    result = CliRunner().invoke(main, ["fit", str(tmp_path / "wells.csv"), formula])
+    fit = cs.Mixed(formula, data).fit()
+    assert f"s(x) {fit.smooths()['edf'].item():.2f} of 9" in " ".join(result.output.split())
+    curve = fit.predict(data, population=True)["mean"] - np.sin(6 * data["x"])
+    assert curve.std() < 0.12 and fit.estimates["sigma2"] == pytest.approx(0.16, abs=0.05)
 
 
 def test_whole_weights_are_repeated_rows():

@@ -100,7 +100,7 @@ def bootstrap(
     if kind not in ("parametric", "block"):
         raise InputError(f"kind={kind!r} is unknown. Choose 'parametric' or 'block'.")
     if kind == "block" and engine.take(np.zeros(1, dtype=np.int64)) is None:
-        raise InputError("A series or a field has no independent blocks. Use kind='parametric'.")
+        raise InputError("This model's rows form no independent blocks. Use kind='parametric'.")
     space = engine.parameters
     results = runner.map(
         partial(_replicate, replace(engine), values, settings, kind, clusters), streams

@@ -1,4 +1,4 @@
-"""The sparse engine against the block engine, which is exact for the same parts."""
+"""The sparse engine against the block and quadrature engines, which are exact for the same parts."""
 
 from dataclasses import replace
 
@@ -10,6 +10,7 @@ from censura import Censored
 from censura.engines.blocks import prediction
 from censura.engines.blocks.engine import BlockEngine
 from censura.engines.blocks.latent import latent_mixtures
+from censura.engines.quadrature.engine import QuadratureEngine
 from censura.engines.sparse.engine import SparseEngine
 from censura.likelihood.driver import Settings, maximize
 from censura.likelihood.objective import jacobian, objective
@@ -92,6 +93,16 @@ def test_stated_error_covers_the_true_one(design, share):
     assert 0 < error < 0.15
     if share > 0.5:
         assert engine.likelihood(values, 0.01)(values) < truth - error
+
+
+@pytest.mark.parametrize("share", [0.3, 0.6, 0.9])
+@pytest.mark.parametrize("design", ["intercepts", "nested"])
+def test_agrees_with_quadrature_in_large_groups(design, share):
+    engine, values = model(design, share, groups=12, size=60, spread=3.0)
+    value, error = engine.loglik(values)
+    truth, its_error = QuadratureEngine(engine.response, engine.parts).loglik(values)
+    assert abs(value - truth) < error + its_error < 0.3
+    assert engine.response.is_censored.reshape(12, -1).all(axis=1).any() or share < 0.5
 
 
 def test_thousands_of_rows_in_wholly_censored_groups():
