@@ -1,4 +1,4 @@
-"""The sparse engine against the block and quadrature engines, which are exact for the same parts."""
+"""The sparse engine against the exact ones, on the same parts."""
 
 from dataclasses import replace
 
