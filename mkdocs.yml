@@ -24,7 +24,7 @@ plugins:
             show_root_heading: true
             show_source: false
 nav:
-  - Start: index.md
+  - Start: [index.md, water.md, trials.md, astronomy.md]
   - Data: [censored-data.md, files.md, summaries.md]
   - Models: [regression.md, mixed.md, smooths.md, measurement-error.md, autoregressive.md, spatial.md, parts.md]
   - Inference: [fitting.md, posterior.md, priors.md, warnings.md, plots.md, many-fits.md]

@@ -16,6 +16,7 @@ import warnings
 from pathlib import Path
 
 import matplotlib
+import pandas as pd
 
 import censura as cs
 
@@ -42,7 +43,11 @@ def outputs(text, folder):
 
     names, printed = {"__name__": "__main__"}, []
     for code, _ in EXAMPLE.findall(text):
-        with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()) as stream:
+        stream, whole = (
+            io.StringIO(),
+            pd.option_context("display.width", 110, "display.max_columns", 30),
+        )
+        with contextlib.chdir(folder), contextlib.redirect_stdout(stream), whole:
             exec(code, names)
         printed.append("".join(f"{line.rstrip()}\n" for line in stream.getvalue().splitlines()))
         plt.close("all")
