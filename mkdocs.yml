@@ -27,7 +27,7 @@ nav:
   - Start: [index.md, water.md, trials.md, astronomy.md]
   - Data: [censored-data.md, files.md, summaries.md]
   - Models: [regression.md, mixed.md, smooths.md, measurement-error.md, autoregressive.md, spatial.md, parts.md]
-  - Inference: [fitting.md, posterior.md, priors.md, warnings.md, plots.md, many-fits.md]
+  - Inference: [fitting.md, answers.md, posterior.md, priors.md, warnings.md, plots.md, many-fits.md]
   - Tools: [command-line.md, distributions.md, pymc.md, from-r.md]
   - Evidence: [validation.md, performance.md, numerics.md]
   - Reference: [api.md, architecture.md, credits.md]

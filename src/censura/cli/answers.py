@@ -54,9 +54,11 @@ _OPTIONS = {
         help="The correction for many contrasts; by default single_step.",
     ),
 }
-_SERVES = {"at": ("means", "contrasts", "trend")}
-_SERVES |= dict.fromkeys(("original_scale", "median"), ("means", "contrasts"))  # type: ignore[arg-type]
-_SERVES |= dict.fromkeys(("ratio", "reference", "adjust"), ("contrasts",))  # type: ignore[arg-type]
+_SERVES = {
+    **dict.fromkeys(("at", "median"), ("means", "contrasts", "trend")),
+    "original_scale": ("means", "contrasts"),
+    **dict.fromkeys(("ratio", "reference", "adjust"), ("contrasts",)),
+}
 
 answer_options = all_of(list(_OPTIONS.values()))
 
@@ -87,8 +89,8 @@ class Questions:
     def _calls(self, model: Any) -> Iterator[tuple[str, str, tuple[Any, ...], dict[str, Any]]]:
         """For each table: its kind, and the method and arguments that give it."""
         asked, at, columns = self.asked, self._settings(model), model._whole_table().columns
-        scale = {"original_scale": "original_scale" in asked}
-        scale["statistic"] = "median" if "median" in asked else "mean"  # type: ignore[assignment]
+        scale: dict[str, Any] = {"original_scale": "original_scale" in asked}
+        scale["statistic"] = "median" if "median" in asked else "mean"
         if "means" in asked:
             names = [n for n in listed(asked["means"], columns) if n != "all" or n in columns]
             predictors = model._mean_columns() + model._spread_columns()
@@ -103,7 +105,8 @@ class Questions:
                 options["adjust"] = None if asked["adjust"] == "none" else asked["adjust"]
             yield "contrasts", "contrasts", (term,), options
         if name := asked.get("trend"):
-            yield "trend", "trend", (name,), {"at": {k: v for k, v in at.items() if k != name}}
+            others = {each: values for each, values in at.items() if each != name}
+            yield "trend", "trend", (name,), {"at": others, "statistic": scale["statistic"]}
         if "anova" in asked:
             yield "anova", "anova", (), {}
 

@@ -158,3 +158,11 @@ def test_the_posterior_agrees_with_the_fit():
     assert drawn.tail_probability == pytest.approx(found.p_value, abs=0.1)
     with pytest.raises(cs.InputError, match="posterior"):
         model.contrasts(idata, "arm", adjust="holm")
+
+
+def test_setting_one_predictor_does_not_move_the_uncertain_ones():
+    data = trial().assign(x=lambda d: d["x"] + (d["sex"] == "m"))
+    fit = cs.Regression("y ~ sex + left(x, limit=0.5) + left(u, limit=0)", data).fit()
+    for name, found in (("sex[T.m]", fit.contrasts("sex")), ("x", fit.trend("x"))):
+        expected = fit.summary().table.loc[f"beta[{name}]", ["estimate", "se"]]
+        assert found.iloc[0, :2].tolist() == pytest.approx(expected.tolist(), rel=1e-4)

@@ -116,6 +116,7 @@ class FitAnswers(SmoothResults):
         at: At = None,
         between: Sequence[Any] | None = None,
         per: float = 1.0,
+        statistic: str = "mean",
         alpha: float = 0.05,
     ) -> pd.DataFrame:
         """How fast the mean changes with a predictor: per unit, or for dates per year.
@@ -128,7 +129,7 @@ class FitAnswers(SmoothResults):
             number of units so that seasons cancel. They are kept in ``attrs["between"]``.
         per : float
             The unit: 365.25 gives a change per year from a column of days.
-        data, by, at, alpha
+        data, by, at, statistic, alpha
             As for `contrasts`.
 
         Returns
@@ -138,7 +139,7 @@ class FitAnswers(SmoothResults):
             response, also the change in `percent`, with `percent_lower` and `percent_upper`.
         """
         return means.trend(
-            self.model, self._delta_method, column, data, by, at, between, per, alpha
+            self.model, self._delta_method, column, data, by, at, between, per, statistic, alpha
         )
 
     def wald_test(self, hypothesis: str | Sequence[str]) -> pd.Series:

@@ -1,6 +1,6 @@
 """What a model tells `results.answers` of itself, and the answers from its posterior."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +14,8 @@ from censura.data.formula import Responses
 from censura.data.terms.brackets import split_at
 from censura.engines.sparse.curves import Curves, design_of
 from censura.errors import InputError
+from censura.kernels.arrays import Floats
+from censura.parts.means import LinearMean
 from censura.models.inputs.formula import Inputs
 from censura.parts.model import Parts
 from censura.parts.parameters import Values
@@ -102,39 +104,56 @@ class ModelAnswers(AnsweringModel):
             fitted, frame, effects, mean, subject=errors.subject, time=errors.time
         )
 
-    def _population(self, frame: pd.DataFrame, given: Collection[str], fitted: bool) -> Population:
-        count, uncertain = len(self._inputs.responses.names), self._uncertain_columns()
-        exact = [name for name, own in uncertain.items() if name in given or set(own) - set(frame)]
-        wanted = {*self._mean_columns(), *self._spread_columns()}
-        wanted -= {column for name in exact for column in uncertain[name]}
+    def _population(
+        self, frame: pd.DataFrame, settings: Mapping[str, Any], fitted: bool
+    ) -> Population:
+        uncertain, count = self._uncertain_columns(), len(self._inputs.responses.names)
+        frame = frame.assign(**{name: x for name, x in settings.items() if name not in frame})
+        bare = [name for name, own in uncertain.items() if set(own) - set(frame)]
+        wanted = {*self._mean_columns(), *self._spread_columns()} & set(frame)
+        wanted -= {column for name in bare for column in uncertain[name]}
         # Any fitted row stands in for what plays no part.
         seen = self._engine.response.is_observed.sum(axis=1).argmax()
         whole = self.data.iloc[np.full(len(frame), seen)].set_axis(frame.index)
-        whole = whole.assign(**{name: frame[name].array for name in wanted & set(frame)})
-        parts, readings = self._population_parts(whole), self._inputs.readings(whole)
+        whole = whole.assign(**{name: frame[name].array for name in wanted})
+        exact = {name: x for name, x in settings.items() if name not in uncertain}
+        parts, readings = self._population_parts(whole.assign(**exact)), self._inputs.readings(whole)
         known = np.zeros((len(frame), parts.n_columns))
         if readings is not None:
+            parts, ends = self._held(parts, whole, settings), np.array([readings.lower, readings.upper])
+            for name in bare:
+                ends[..., list(uncertain).index(name)] = self._true_values(name, frame)
+            readings = Censored(*ends)
             if fitted and (own := self._engine.parts.errors.known) is not None:
                 known[:, count:] = np.tile(own[:, count:], (len(frame) // len(own), 1))
-            ends = np.array([readings.lower, readings.upper])
-            for name in exact:
-                k = list(uncertain).index(name)
-                forward = self._responses.transforms[count + k].forward
-                ends[..., k], known[:, count + k] = (
-                    forward(numeric_column(frame, name, "predictor")),
-                    0,
-                )
-                if not np.isfinite(ends[..., k]).all():
-                    raise InputError(f"The formula transforms {name!r}, so give positive values.")
-            readings = Censored(*ends)
         errors = replace(parts.errors, known=known if known.any() else None)
-        curves = None
-        if self._inputs.smooths:
-            curves = design_of(parts).reshape(len(frame), count, -1)
+        curves = design_of(parts).reshape(len(frame), count, -1) if self._inputs.smooths else None
         effects = tuple(part for part in parts.effects if not isinstance(part, Smooths))
         parts = replace(parts, errors=errors, effects=effects, truncation=None)
         kind = Population if self._location_is_mean else CurvePopulation
         return kind(parts, readings, self._engine.leaves_out_rows, curves)
+
+    def _true_values(self, name: str, frame: pd.DataFrame) -> Floats:
+        """An uncertain predictor's column, taken as exact, on its modelled scale."""
+        place = len(self._inputs.responses.names) + list(self._uncertain_columns()).index(name)
+        values = self._responses.transforms[place].forward(numeric_column(frame, name, "predictor"))
+        if not np.isfinite(values).all():
+            raise InputError(f"The formula transforms {name!r}, so give positive values of it.")
+        return values
+
+    def _held(self, parts: Parts, rows: pd.DataFrame, settings: Mapping[str, Any]) -> Parts:
+        """Setting one predictor must not move the uncertain ones, which keep the law of `rows`.
+
+        One that is set itself enters the mean as an ordinary column.
+        """
+        own, mean = self._population_parts(rows).predictors, parts.mean
+        assert own and isinstance(mean, LinearMean)
+        design, places = mean.design.copy(), own.places.copy()
+        for k, name in enumerate(self._uncertain_columns()):
+            if name in settings:
+                design[:, places[k].argmax()] = self._true_values(name, rows.assign(**settings))
+                places[k] = 0
+        return replace(parts, mean=replace(mean, design=design), predictors=replace(own, places=places))
 
     def _over_draws(self, idata: Any) -> OverDraws:
         draws = self._draws(idata)
@@ -197,10 +216,11 @@ class ModelAnswers(AnsweringModel):
         at: At = None,
         between: Sequence[Any] | None = None,
         per: float = 1.0,
+        statistic: str = "mean",
         alpha: float = 0.05,
     ) -> pd.DataFrame:
         """As `Fit.trend`, from the posterior, with `tail_probability` as in `contrasts`."""
-        return means.trend(self, self._over_draws(idata), column, data, by, at, between, per, alpha)
+        return means.trend(self, self._over_draws(idata), column, data, by, at, between, per, statistic, alpha)
 
     def wald_test(self, idata: Any, hypothesis: str | Sequence[str]) -> pd.Series:
         """As `Fit.wald_test`, with the posterior's mean and covariance.

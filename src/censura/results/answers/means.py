@@ -170,6 +170,7 @@ def trend(
     at: At,
     between: Any,
     per: float,
+    statistic: str,
     alpha: float,
 ) -> pd.DataFrame:
     depth, settings = critical_value(alpha), read_settings(model, at)
@@ -180,7 +181,7 @@ def trend(
         raise InputError(f"The trend moves {name!r}, so give its ends in between=, not in at=.")
     ends = _ends(model, name, data, between, per)
     settings[name] = list(date_of(ends) if model._is_date(name) else ends)
-    averages, units = Averages(model, data, by, settings, False, "mean"), np.diff(ends)[0] / per
+    averages, units = Averages(model, data, by, settings, False, statistic), np.diff(ends)[0] / per
     found = spread(lambda v: np.diff(_by_response(averages, v, 2)).ravel() / units, averages.work)
     table = pd.DataFrame(found.columns(depth) | {found.tail_name: found.tails()})
     transforms = model._modelled_responses().transforms

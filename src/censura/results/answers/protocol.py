@@ -1,8 +1,8 @@
 """What means, tests and plots ask of a model, beyond its engine."""
 
 from abc import abstractmethod
-from collections.abc import Collection
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -59,8 +59,8 @@ class AnsweringModel(BoundModel):
     def _tested_terms(self) -> list[TestedTerm]: ...
 
     @abstractmethod
-    def _population(self, frame: pd.DataFrame, given: Collection[str], fitted: bool) -> Population:
+    def _population(self, frame: pd.DataFrame, settings: Mapping[str, Any], fitted: bool) -> Population:
         """Of these rows, which may lack the columns that do not matter to the caller.
 
-        An uncertain predictor is exact if it is `given`, and noisy only if the rows are `fitted`.
+        `settings` replace some columns. An uncertain predictor is noisy only in `fitted` rows.
         """

@@ -120,9 +120,8 @@ class Averages:
         self.index = _crossed(labels, settings)
         grid = pd.DataFrame(itertools.product(*settings.values()), columns=list(settings))
         rows = rows.iloc[np.tile(np.arange(len(rows)), combinations)]
-        for name in settings:
-            rows = rows.assign(**{name: grid[name].array.repeat(len(rows) // combinations)})
-        population = model._population(rows, settings, fitted=data is None)
+        columns = {name: grid[name].array.repeat(len(rows) // combinations) for name in settings}
+        population = model._population(rows, columns, fitted=data is None)
         self._checked = math.nan
         self.work = len(population) * len(self.names) * population.nodes(self._plain)
         cuts = np.array_split(
