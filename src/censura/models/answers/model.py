@@ -15,8 +15,8 @@ from censura.data.terms.brackets import split_at
 from censura.engines.sparse.curves import Curves, design_of
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
-from censura.parts.means import LinearMean
 from censura.models.inputs.formula import Inputs
+from censura.parts.means import LinearMean
 from censura.parts.model import Parts
 from censura.parts.parameters import Values
 from censura.parts.smooths import Smooths
@@ -117,10 +117,16 @@ class ModelAnswers(AnsweringModel):
         whole = self.data.iloc[np.full(len(frame), seen)].set_axis(frame.index)
         whole = whole.assign(**{name: frame[name].array for name in wanted})
         exact = {name: x for name, x in settings.items() if name not in uncertain}
-        parts, readings = self._population_parts(whole.assign(**exact)), self._inputs.readings(whole)
+        parts, readings = (
+            self._population_parts(whole.assign(**exact)),
+            self._inputs.readings(whole),
+        )
         known = np.zeros((len(frame), parts.n_columns))
         if readings is not None:
-            parts, ends = self._held(parts, whole, settings), np.array([readings.lower, readings.upper])
+            parts, ends = (
+                self._held(parts, whole, settings),
+                np.array([readings.lower, readings.upper]),
+            )
             for name in bare:
                 ends[..., list(uncertain).index(name)] = self._true_values(name, frame)
             readings = Censored(*ends)
@@ -153,7 +159,9 @@ class ModelAnswers(AnsweringModel):
             if name in settings:
                 design[:, places[k].argmax()] = self._true_values(name, rows.assign(**settings))
                 places[k] = 0
-        return replace(parts, mean=replace(mean, design=design), predictors=replace(own, places=places))
+        return replace(
+            parts, mean=replace(mean, design=design), predictors=replace(own, places=places)
+        )
 
     def _over_draws(self, idata: Any) -> OverDraws:
         draws = self._draws(idata)
@@ -220,7 +228,9 @@ class ModelAnswers(AnsweringModel):
         alpha: float = 0.05,
     ) -> pd.DataFrame:
         """As `Fit.trend`, from the posterior, with `tail_probability` as in `contrasts`."""
-        return means.trend(self, self._over_draws(idata), column, data, by, at, between, per, statistic, alpha)
+        return means.trend(
+            self, self._over_draws(idata), column, data, by, at, between, per, statistic, alpha
+        )
 
     def wald_test(self, idata: Any, hypothesis: str | Sequence[str]) -> pd.Series:
         """As `Fit.wald_test`, with the posterior's mean and covariance.

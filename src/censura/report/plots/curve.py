@@ -86,7 +86,12 @@ def curve(
     lines = table.to_numpy().reshape(len(groups), len(grid), 4, -1)[..., k]
     cells, transform = engine.response[:, k], model._responses.transforms[k]
     label = model._responses.terms[k].column if original_scale else model.responses[k]
-    axes = panels(len(groups), ax, 2 if len(groups) == 4 else 3, (4.6, 3.3) if len(groups) == 1 else style.PANEL)
+    axes = panels(
+        len(groups),
+        ax,
+        2 if len(groups) == 4 else 3,
+        (4.6, 3.3) if len(groups) == 1 else style.PANEL,
+    )
     for panel, group, line in zip(axes, groups, lines, strict=True):
         own = (
             np.ones(len(cells), dtype=bool) if by is None else (model.data[by] == group).to_numpy()

@@ -59,7 +59,9 @@ class AnsweringModel(BoundModel):
     def _tested_terms(self) -> list[TestedTerm]: ...
 
     @abstractmethod
-    def _population(self, frame: pd.DataFrame, settings: Mapping[str, Any], fitted: bool) -> Population:
+    def _population(
+        self, frame: pd.DataFrame, settings: Mapping[str, Any], fitted: bool
+    ) -> Population:
         """Of these rows, which may lack the columns that do not matter to the caller.
 
         `settings` replace some columns. An uncertain predictor is noisy only in `fitted` rows.
