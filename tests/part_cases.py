@@ -12,6 +12,7 @@ PARTS = ["weights", "offset", "scale", "errors", "truncation", "predictor"]
 MODELS = {
     "Regression": (cs.Regression, ["y", "y2"], "x", {}),
     "Mixed": (cs.Mixed, ["y"], "x", {"groups": "g", "time": "visit", "correlation": "ar"}),
+    "Mixture": (cs.Mixture, ["y", "y2"], "x", {"starts": 1}),
     "MeasurementError": (cs.MeasurementError, ["y", "y2"], "y3", {}),
     "Autoregressive": (cs.Autoregressive, ["y"], "x", {"time": "step"}),
     "Spatial": (cs.Spatial, ["y"], "x", {"coords": ["step", "north"]}),

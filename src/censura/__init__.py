@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from censura.models.many import fit_many, replicate
     from censura.models.measurement_error import MeasurementError
     from censura.models.mixed import Mixed
+    from censura.models.mixture import Mixture
     from censura.models.nonlinear import Nonlinear
     from censura.models.regression import Regression
     from censura.models.spatial import Spatial
@@ -44,6 +45,7 @@ _HOMES = {
     "Fit": "models.fit",
     "MeasurementError": "models.measurement_error",
     "Mixed": "models.mixed",
+    "Mixture": "models.mixture",
     "Model": "models.base",
     "Nonlinear": "models.nonlinear",
     "Regression": "models.regression",
@@ -75,6 +77,7 @@ __all__ = [
     "InputError",
     "MeasurementError",
     "Mixed",
+    "Mixture",
     "Model",
     "Nonlinear",
     "Regression",

@@ -138,6 +138,8 @@ class Recipe:
             add_observed(observations, list(tensors.values()), self.dims)
             for name, term in zip(named, terms, strict=True):
                 name_only(name, observations.at(term, list(tensors.values())))
+            if (order := engine.order_term(context.tensors, centre, xp)) is not None:
+                pm.Potential("component_order", order)
         for name, start in context.starts.items():
             start_at(model[name], start)
         _start_given(model, space, centre, context.starts)

@@ -12,9 +12,10 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.abstract import MeasurableOp
 from pymc.pytensorf import rvs_in_graph
 
-from censura.bayes import ops
+from censura.bayes import components, ops  # noqa: F401 (it registers priors)
 from censura.bayes.priors import Context, default_prior
 from censura.data.columns import suggestion
+from censura.engines.mixture.parameters import ByComponent, component
 from censura.errors import InputError
 from censura.parts.correlations import Decay
 from censura.parts.families import Skewness
@@ -61,13 +62,18 @@ def _given(name: str, prior: Any, shape: tuple[int, ...]) -> Tensor:
     return variable if found == shape else pt.broadcast_to(variable, shape)
 
 
+def _kind(member: Parameter) -> Parameter:
+    return member.inner if isinstance(member, ByComponent) else member
+
+
 def _checked(space: ParameterSpace, priors: Priors) -> dict[str, Any]:
     if priors is not None and not isinstance(priors, Mapping):
         raise InputError("priors must be a dict, such as {'nu': pm.Gamma.dist(2, 0.1)}.")
     names = [name for name, member in space.members.items() if not isinstance(member, Fixed)]
     for name in list(names):
-        names += [f"{name}_sd"] * isinstance(space.members[name], Variance | Covariance)
-        names += [f"{name}_eta"] * isinstance(space.members[name], Covariance)
+        kind = _kind(space.members[name])
+        names += [f"{name}_sd"] * isinstance(kind, Variance | Covariance)
+        names += [f"{name}_eta"] * isinstance(kind, Covariance)
     for name, prior in (priors or {}).items():
         if name not in names:
             advice = suggestion(str(name), names, "names that take a prior")
@@ -83,7 +89,7 @@ def _checked(space: ParameterSpace, priors: Priors) -> dict[str, Any]:
 def _replaced(member: Parameter, prior: Any, context: Context) -> Tensor:
     if isinstance(member, TiedVariances):
         raise InputError(f"One of {member.name} is tied, so give priors['{member.name}_sd'].")
-    if isinstance(member, Covariance) and not callable(prior) and member.size > 1:
+    if isinstance(_kind(member), Covariance) and not callable(prior) and _kind(member).size > 1:
         raise InputError(
             f"priors[{member.name!r}] must be a function that returns the matrix. Or give "
             f"'{member.name}_sd', a distribution, and '{member.name}_eta', the LKJ shape."
@@ -109,6 +115,15 @@ def _value(member: Parameter, context: Context) -> Tensor:
         if member.shape
         else named.astype("float64")
     )
+    return _from_estimate(member, estimate, tensors)
+
+
+def _from_estimate(member: Parameter, estimate: Tensor, tensors: Values) -> Tensor:
+    if isinstance(member, ByComponent):
+        each = range(member.shape[0])
+        return pt.stack(
+            [_from_estimate(member.inner, estimate[k], component(tensors, k)) for k in each]
+        )
     if isinstance(member, Skewness):
         return ops.skewness(pt.atleast_2d(tensors[member.scale.key]), pt.atleast_1d(estimate))
     if isinstance(member, Anisotropy):

@@ -154,6 +154,7 @@ def fit(
     censura fit trial.csv "log10(rna) ~ week" --groups patient --correlation car1 --time week
     censura fit drug.csv "conc ~ exp(a - k * hour)" --start a=2,k=0.1 --groups id --random a
     censura fit river.csv "log(p) ~ flow" --model autoregressive --time month
+    censura fit wells.csv "log(lead) ~ 1" --components 1-4
     censura fit soil.csv "log(dioxin) ~ 1" --coords x,y --bayes --out results
     """
     import censura
@@ -193,7 +194,7 @@ def fit(
     model = kind(formula, data, **options)
     result = model.fit(method, seed=seed, **fitting)
     answers = questions.answer(result)
-    idata = output.sample(model, draws, seed) if bayes else None
+    idata = output.sample(result.model, draws, seed) if bayes else None
     answers += questions.answer(result, idata) if bayes else []
     notes = warnings_so_far()
     output.finish_fit(result, idata, data, notes, as_json, destination, answers=answers)

@@ -14,6 +14,7 @@ MODELS = {
     "autoregressive": "Autoregressive",
     "spatial": "Spatial",
     "nonlinear": "Nonlinear",
+    "mixture": "Mixture",
 }
 _FAMILIES = click.Choice(
     ["normal", "student_t", "skew_normal", "skew_t", "slash", "contaminated_normal"]
@@ -131,6 +132,10 @@ _MODELLING = [
         type=click.Choice(["constant", "proportional", "combined", "power"]),
         help="Nonlinear: how the error grows with the curve.",
     ),
+    click.option(
+        "--components", metavar="N", help="Mixture: their number, or a range such as 1-4 for BIC."
+    ),
+    click.option("--starts", type=int, help="Mixture: the most starting points; by default 10."),
     click.option("--error-variance", type=float, help="Measurement error: that of the reference."),
     click.option(
         "--variance-ratio",
@@ -196,6 +201,14 @@ def _starts(texts: tuple[str, ...]) -> dict[str, float]:
     return starts
 
 
+def _components(text: str) -> int | range:
+    least, dash, most = text.partition("-")
+    try:
+        return range(int(least), min(int(most), 1000) + 1) if dash else int(least)
+    except ValueError:
+        raise InputError(f"--components {text!r} must be a number, or a range as in 1-4.") from None
+
+
 def has_random_terms(formula: str) -> bool:
     from censura.data.terms.splitting import split_predictors
 
@@ -206,6 +219,8 @@ def _implied_model(options: dict[str, Any], formula: str) -> str:
     from censura.data.terms.brackets import calls
     from censura.parts.curves.named import NAMED_CURVES
 
+    if "components" in options:
+        return "mixture"
     if "start" in options or calls(formula, list(NAMED_CURVES)):
         return "nonlinear"
     if "groups" in options or has_random_terms(formula):
@@ -231,6 +246,8 @@ def model_arguments(
         options["errors"] = dict(_known_error(text, columns) for text in options["errors"])
     if "start" in options:
         options["start"] = _starts(options["start"])
+    if "components" in options:
+        options["components"] = _components(options["components"])
     if "predictors" in options:
         options["predictors"] = _assignments("--predictors", options["predictors"], "k=arm")
     if "coords" in options:

@@ -95,13 +95,15 @@ def sample(model: Any, draws: int, seed: int) -> Any:
 
 
 def _imputed(fit: Any, data: pd.DataFrame) -> pd.DataFrame:
-    """The data, with each response's conditional mean and sd on the modelled scale."""
+    """The data, with each modelled response's conditional mean and sd, and any memberships."""
     names, moments = fit.model.responses, fit.impute()
     added = {
         f"{name} {part}": moments[part].to_numpy().reshape(len(moments), -1)[:, k]
         for k, name in enumerate(names)
         for part in ("mean", "sd")
     }
+    if hasattr(fit, "memberships"):
+        added |= {f"component {k}": chances.to_numpy() for k, chances in fit.memberships().items()}
     return pd.concat([data, pd.DataFrame(added, moments.index).reindex(data.index)], axis=1)
 
 

@@ -26,6 +26,8 @@ SEARCH_TOLERANCE = 0.01
 REPORT_TOLERANCE = 0.005
 SAMPLING_TOLERANCE = 0.05
 """Only the error's variation across a posterior matters, and that is smaller still."""
+NO_MAXIMUM = 1e6
+"""The handicap of a point near which the likelihood is as high as one likes."""
 
 
 @dataclass(eq=False)
@@ -220,6 +222,28 @@ class Engine(ABC):
         """A cheap guess at the inverse information in the free vector, to size the first steps."""
         return np.eye(len(free)) / (self.n_cells / self.response.shape[1])
 
+    # The choice among several maxima.
+
+    @property
+    def multimodal(self) -> bool:
+        return self.family.skew
+
+    def seeded(self, rng: np.random.Generator) -> Self:
+        """Its twin whose starts, if any are random, follow this generator."""
+        return self
+
+    def handicap(self, values: Values) -> float:
+        """By how much the log-likelihood here must pass that of a sound rival, to be preferred."""
+        return 0.0
+
+    def relabelling(self, values: Values, like: Values | None = None) -> Floats | None:
+        """If it has exchangeable parts, the orthogonal map of the free vector that orders them."""
+        return None
+
+    def order_term(self, values: Values, centre: Values, xp: Any) -> Tensor | None:
+        """What a posterior adds to keep those parts in the order of `centre`."""
+        return None
+
     # The steps of EM. They carry the weights, and leave truncation to `Likelihood.truncation`.
 
     @abstractmethod
@@ -277,13 +301,14 @@ class Engine(ABC):
 
         Each is standard normal under the model. `whitened` ones are independent too.
         """
-        score = self.normal_scores if self.recorded is None else self._truncated_scores
+        score = self.normal_scores if self.recorded is None else self.scores_from_odds
         return np.where(self.response.is_missing, np.nan, score(values, whitened, rng))
 
-    def _truncated_scores(self, values: Values, whitened: bool, rng: np.random.Generator) -> Floats:
+    def scores_from_odds(self, values: Values, whitened: bool, rng: np.random.Generator) -> Floats:
         """From the odds of lying below a completed cell, with the rest within their bounds."""
         bounds, completed = self.parts.truncation, self.conditional_draws(values, 1, rng)[0]
-        assert bounds is not None
+        if bounds is None:
+            bounds = Censored(completed * np.nan, completed * np.nan)
         (rows, columns), blocks = bounds.shape, self.block_of_row
         rank = np.empty((rows, 1), dtype=np.int64)
         rank[self.row_order, 0] = positions(np.bincount(blocks))[1]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from censura.engines.protocol import Engine
+from censura.engines.protocol import NO_MAXIMUM, Engine
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
 from censura.kernels.threads import serial_blas
@@ -98,7 +98,7 @@ def _deterministic(
         field = search(engine, settings.method, monitor)
     else:
         field = multistart(engine, [start], settings.method, monitor)
-    searched = engine.family.skew and start is None and settings.max_iter is None
+    searched = engine.multimodal and start is None and settings.max_iter is None
     finish = finish_em if settings.method == "em" else finish_direct
     results: list[tuple[Optimum, tuple[float, float], list[Any]]] = []
     # The search's cheap rules cannot rank close rivals.
@@ -116,8 +116,9 @@ def _deterministic(
     space = engine.parameters
 
     def height(result: Any) -> float:
-        free = result[0].free
-        return np.nan_to_num(result[1][0] + space.penalty(free, space.constrain(free)), nan=-np.inf)  # type: ignore[no-any-return]
+        values = space.constrain(free := result[0].free)
+        extra = space.penalty(free, values) - (engine.handicap(values) if len(results) > 1 else 0)
+        return np.nan_to_num(result[1][0] + extra, nan=-np.inf)  # type: ignore[no-any-return]
 
     optimum, loglik, monitor.steps = max(results, key=height)
     return optimum, loglik
@@ -137,11 +138,11 @@ def _same_mode(optimum: Optimum, candidate: Candidate) -> bool:
 def _chosen_start(engine: Engine, settings: Settings, monitor: Monitor) -> Values:
     """A plain start for a chain, which will stay with the mode that it first climbs.
 
-    A skew likelihood has several, so a search says which start leads to the highest. Only the
+    Where there are several, a search says which start leads to the highest. Only the
     choice is kept: the chain begins again from that start.
     """
     starts = plain_starts(engine)
-    if not engine.family.skew:
+    if not engine.multimodal:
         return max(starts, key=lambda values: engine.likelihood(values).pointwise(values).sum())
     if settings.max_iter is not None:
         return starts[0]
@@ -181,6 +182,7 @@ def maximize(
     """Maximise the likelihood. Every method is judged by the gain that a Newton step predicts."""
     if settings.reml:
         restricted.require_coefficients(engine)
+    engine = engine.seeded(rng)
     with serial_blas(), np.errstate(all="ignore"), Monitor(progress) as monitor:
         if settings.stochastic:
             optimum, loglik = _stochastic(engine, settings, start, rng, monitor)
@@ -194,6 +196,12 @@ def maximize(
             optimum, loglik = (correction.allowed if held else correction.corrected)(
                 engine, optimum, loglik
             )
+        values = engine.parameters.constrain(optimum.free)
+        is_maximum = np.isfinite(loglik[0]) and engine.handicap(values) < NO_MAXIMUM
+        if (turn := engine.relabelling(values)) is not None:
+            information = turn @ optimum.information @ turn.T
+            optimum = optimum._replace(free=turn @ optimum.free, information=information)
+            monitor.steps = [(stage, height, turn @ free) for stage, height, free in monitor.steps]
     allowed = 0.1 if settings.stochastic else 0.01
-    converged = bool(optimum.shortfall < allowed and np.isfinite(loglik[0]))
+    converged = bool(optimum.shortfall < allowed and is_maximum)
     return Outcome(engine, optimum, *loglik, converged, monitor.steps, bool(settings.reml))

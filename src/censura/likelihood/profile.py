@@ -25,7 +25,8 @@ class Profile:
         self.inverse = safe_inverse(information)
         # The likelihood is far nearer to quadratic in 1 / nu, which also makes the normal finite.
         self.reciprocal = (
-            engine.parameters.labels[index] == "nu" and engine.family.name != "contaminated_normal"
+            engine.parameters.labels[index].partition("[")[0] == "nu"
+            and engine.family.name != "contaminated_normal"
         )
         self.top = accurate_objective(engine, free)(free)[0]
 

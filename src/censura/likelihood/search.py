@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censura.engines.protocol import Engine
+from censura.engines.protocol import NO_MAXIMUM, Engine
 from censura.kernels.arrays import Floats
 from censura.likelihood.ascent import ascend
 from censura.likelihood.collapse import watch
@@ -70,6 +70,12 @@ def _advance(
     return Candidate(top.x, top.inverse, top.value, top.converged, tuple(path), candidate.origin)
 
 
+def _judged(engine: Engine, candidate: Candidate) -> Candidate:
+    handicap = engine.handicap(engine.parameters.constrain(candidate.free))
+    settled = candidate.settled or handicap >= NO_MAXIMUM
+    return candidate._replace(loglik=candidate.loglik - handicap, settled=settled)
+
+
 def multistart(
     engine: Engine, starts: list[Values], method: str, monitor: Monitor
 ) -> list[Candidate]:
@@ -77,7 +83,9 @@ def multistart(
     field = [fresh(engine, values) for values in starts]
     for number in range(_ROUNDS):
         field = [
-            one if one.settled else _advance(engine, one, method, number == 0, monitor)
+            one
+            if one.settled
+            else _judged(engine, _advance(engine, one, method, not number, monitor))
             for one in field
         ]
         field.sort(key=lambda one: -one.loglik)

@@ -50,6 +50,7 @@ class Fit(FitAnswers):
             - with terms such as ``s(x)``, ``"smooths"`` (`names=`, `idata=`);
             - for `Mixed`, ``"effects"`` (`group=`), ``"trajectories"`` (`subjects=`) and
               ``"variogram"``;
+            - for `Mixture`, ``"components"`` (`response=`);
             - for `Autoregressive`, ``"series"`` (`forecast=`) and ``"acf"``;
             - for `Spatial`, ``"variogram"`` and ``"map"`` (`grid=`, `threshold=`).
         ax : Axes or array of Axes, optional

@@ -49,6 +49,7 @@ _PLOTS = {
     ),
     "trajectories": ("Subjects", "Some subjects' data, with their predictions and 95% bands."),
     "effects": ("Random effects", "Each group's effect given the data, with its 95% interval."),
+    "components": ("Components", "Each component over the data. Open marks are censored values."),
     "series": ("Series", "The series, with its censored and missing values imputed."),
     "map": ("Maps", "Kriged predictions of a new measurement."),
     "posterior": ("Posterior densities", "Each estimate and its interval, over its posterior."),

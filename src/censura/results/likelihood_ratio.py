@@ -75,10 +75,16 @@ def _designs(parts: Parts) -> dict[Any, np.ndarray]:
     return designs
 
 
+def _components(fit: FitResults) -> int:
+    return len(fit.estimates.get("share", [1.0]))
+
+
 def _not_nested(small: FitResults, large: FitResults) -> str | None:
     inner, outer = small._engine, large._engine
     if small.n_params >= large.n_params:
         return "it has at least as many parameters"
+    if _components(small) > _components(large):
+        return "it has more components"
     if not outer.family.contains(inner.family):
         return f"{outer.family.name} errors do not include {inner.family.name} ones"
     # With rho at 1, a contaminated normal is normal whatever its nu.
@@ -110,7 +116,7 @@ def _edges(small: FitResults, large: FitResults) -> int:
         for name, estimate in fit.estimates.items()
         if name.partition("_")[0] in ("D", "smooth")
     )
-    count += "nu" in outer and "nu" not in inner
+    count += ("nu" in outer and "nu" not in inner) * _components(large)
     count += isinstance(outer.get("phi"), Decay) and "phi" not in inner
     if "tau2" in outer:
         count += "tau2" not in inner or (
@@ -127,6 +133,8 @@ def _tail(statistic: float, df: int, on_edge: bool) -> float:
 
 def _irregular(small: FitResults, large: FitResults) -> str | None:
     """Why the null leaves some of the added parameters without a meaning, if it does."""
+    if _components(small) < _components(large):
+        return "A component that is absent has parameters with no meaning"
     if "rho" in large.estimates.keys() - small.estimates and large._engine.family.nu is None:
         return "Without outliers their spread has no meaning"
     return None
@@ -165,7 +173,8 @@ def lr_test(
     restricted, full : Fit
     bootstrap : int, optional
         Simulate the reference from so many tables drawn from the restricted fit. Prefer this with
-        small samples, and for skewness or a spatial field, whose nulls are irregular.
+        small samples, and for skewness or a spatial field, whose nulls are irregular. A test of
+        more components, or of contamination, needs it.
     seed, n_jobs, client
         As for `Fit.bootstrap`.
     """

@@ -52,7 +52,9 @@ def _replicate(
         drawn = rng.integers(units.max() + 1, size=units.max() + 1)
         times = np.bincount(drawn, minlength=len(drawn))[units]
         twin = engine.take(drawn if clusters is None else np.repeat(np.arange(len(units)), times))
-    return twin.parameters.reported(refit(twin, settings, rng).optimum.free)  # type: ignore[no-any-return]
+    free, space = refit(twin, settings, rng).optimum.free, twin.parameters
+    turn = twin.relabelling(space.constrain(free), like=values)
+    return space.reported(free if turn is None else turn @ free)  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

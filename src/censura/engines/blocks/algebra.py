@@ -29,6 +29,7 @@ class BlockAlgebra:
     def __init__(
         self, start: Integers, scale_start: Integers, weights: Floats | None = None
     ) -> None:
+        self.layout = start, scale_start
         self.sizes, self.weighted = np.diff(start), weights is not None
         self.weights = np.ones(len(self.sizes)) if weights is None else weights
         self._batches = []

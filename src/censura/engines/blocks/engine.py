@@ -180,8 +180,13 @@ class BlockEngine(Engine):
     def sampled_statistics(
         self, values: Values, count: int, rng: np.random.Generator
     ) -> BlockStatistics:
+        return self.drawn_statistics(values, count, rng, self.block_weights)
+
+    def drawn_statistics(
+        self, values: Values, count: int, rng: np.random.Generator, weights: Weights
+    ) -> BlockStatistics:
         unobserved, blocks = self.given_data(values), self.layout.blocks
-        algebra = self.algebra_under(self.block_weights)
+        algebra = self.algebra_under(weights)
         batches = 1 + count * len(blocks.lower) // NUMBERS_AT_ONCE
         each = whole_lanes(-(-count // batches))
         parts = (

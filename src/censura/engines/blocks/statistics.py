@@ -25,11 +25,17 @@ class BlockStatistics(NamedTuple):
     """E[u (y - mean)(y - mean)'], summed over the blocks that share a scale matrix."""
 
     def blend(self, other: "BlockStatistics", share: float) -> "BlockStatistics":
-        kept, added = (1 - share) * self.weight, share * other.weight
+        algebra, kept, added = self.algebra, (1 - share) * self.weight, share * other.weight
+        if other.algebra is not algebra:
+            # A mixture's memberships are among the blocks' weights, and change from step to step.
+            mine, theirs = algebra.weights, other.algebra.weights
+            algebra = BlockAlgebra(*algebra.layout, (1 - share) * mine + share * theirs)
+            kept *= algebra.by_cell((mine + 1e-300) / (algebra.weights + 1e-300))
+            added *= algebra.by_cell((theirs + 1e-300) / (algebra.weights + 1e-300))
         weight, gap = kept + added, other.mean - self.mean
         scatter = (1 - share) * self.scatter + share * other.scatter
-        scatter += self.algebra.outer(gap * kept * added / weight, gap)
-        return BlockStatistics(self.algebra, weight, self.mean + gap * added / weight, scatter)
+        scatter += algebra.outer(gap * kept * added / weight, gap)
+        return BlockStatistics(algebra, weight, self.mean + gap * added / weight, scatter)
 
     def expected_loglik(self, loc: Tensor, scale: Tensor) -> Tensor:
         """-1/2 sum(log|scale| + E[u (y - loc)' scale^-1 (y - loc)]), on the tape."""

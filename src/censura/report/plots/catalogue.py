@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from censura.errors import InputError
 from censura.report.plots import (
+    components,
     curve,
     effects,
     estimates,
@@ -68,6 +69,7 @@ _SHARED: dict[str, Callable[..., Axes]] = {
 _OWN: dict[str, Callable[..., Axes]] = {
     "trajectories": temporal.trajectories,
     "effects": effects.caterpillars,
+    "components": components.components,
     "series": temporal.series,
     "acf": temporal.autocorrelation,
     "variogram": spatial.variogram,

@@ -1,0 +1,1 @@
+"""Finite mixtures, which combine the terms of their components."""
