@@ -20,13 +20,14 @@ MODELS = {
 
 
 @cache
-def table(rows=48, seed=0):
+def table(rows=48, seed=0, gap=0.0):
     """Groups of three rows. The responses are left-censored, and lie above `floor`."""
     rng, group = np.random.default_rng(seed), np.arange(rows) // 3
     x, z, true = rng.normal(size=(3, rows))
     shared = 1.5 * skew_noise(rng, rows // 3)[group] + 0.5 * true
     spread = np.exp(0.3 * z) * heavy(rng, rows // 3)[group]
     responses = 2 + 0.5 * x + shared + 0.7 * spread * skew_noise(rng, 3, rows)
+    responses += gap * (group % 2)
     columns = {"x": x, "z": z + 2, "g": group, "visit": np.arange(rows) % 3}
     columns |= {"step": np.arange(rows), "north": rng.uniform(0, 3, rows), "exact": true}
     columns |= {"w": 1.0 + group % 3, "sd": rng.uniform(0.1, 0.4, rows), "shift": rng.random(rows)}

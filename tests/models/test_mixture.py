@@ -93,7 +93,10 @@ def test_the_truth_is_found_and_every_method_agrees():
         at = {"share": np.array([x[0], 1 - x[0]]), "beta": x[1:5].reshape(2, 2, 1), "Sigma": x[5:]}
         return np.log(joint(at, wells()).sum(axis=0))
 
-    scores, bread = optimize.approx_fprime(fit.params.to_numpy(), terms), fit.cov_params().to_numpy()
+    scores, bread = (
+        optimize.approx_fprime(fit.params.to_numpy(), terms),
+        fit.cov_params().to_numpy(),
+    )
     assert_allclose(fit.cov_params("sandwich"), bread @ scores.T @ scores @ bread, atol=1e-6)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from examples import FAMILIES
 from numpy.testing import assert_allclose
-from part_cases import MODELS, PARTS, build
+from part_cases import MODELS, PARTS, build, table
 
 import censura as cs
 from censura.engines.sparse.engine import SparseEngine
@@ -33,7 +33,8 @@ def documented():
 
 def served(kind, family):
     """Each choice of parts that the manual promises, with its model. The rest must be refused."""
-    for parts in CHOICES[: len(PARTS) if family in FAMILIES[4:] else None]:
+    in_pairs = family in FAMILIES[: 1 if kind == "Mixture" else 4]
+    for parts in CHOICES if in_pairs else CHOICES[: len(PARTS)]:
         apart = (
             kind == "Spatial"
             and "predictor" in parts
@@ -113,7 +114,8 @@ def test_the_graph_has_the_same_log_likelihood(kind, family):
 @pytest.mark.parametrize("kind", MODELS)
 def test_every_method_finds_the_maximum_with_all_the_parts_at_once(kind):
     sparse = {"weights", "predictor"} if kind == "Spatial" else set()
-    model = build(kind, "normal", documented()[kind] - sparse)
+    data = table(120, gap=9) if kind == "Mixture" else None
+    model = build(kind, "normal", documented()[kind] - sparse, data)
     best = model.fit()
     assert best.converged
     for method in ("em", "direct", "mcem", "saem"):
