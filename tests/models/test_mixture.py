@@ -159,6 +159,15 @@ def test_predictions_and_imputations_are_the_mixtures_own():
     )
 
 
+def test_means_medians_and_tests_are_of_the_whole_population():
+    fit, new = fitted(), {"x": [0.5]}
+    share, laws = fit.estimates["share"], normals(fit.estimates, new["x"])
+    assert fit.means(new)["estimate"].item() == pytest.approx(share @ laws.mean()[:, 0])
+    median = fit.means(new, statistic="median")["estimate"].item()
+    assert share @ laws.cdf(median)[:, 0] == pytest.approx(0.5)
+    assert fit.anova().loc["x", "df"] == 2
+
+
 def test_residuals_and_simulations_follow_the_mixtures_distribution_function():
     fit, data = fitted(), wells()
     share, laws = fit.estimates["share"], normals(fit.estimates, data["x"])

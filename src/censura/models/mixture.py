@@ -1,6 +1,6 @@
 """Finite mixtures of censored regressions."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from numbers import Integral
@@ -27,6 +27,8 @@ from censura.models.fit import Fit
 from censura.models.inputs.formula import Inputs, Options
 from censura.parts.errors import Unstructured
 from censura.parts.parameters import Values
+from censura.results.answers.mixture_population import MixturePopulation
+from censura.results.answers.population import Population
 from censura.results.bound import Prediction
 from censura.results.summary import Summary
 from censura.results.tables import Threshold
@@ -218,6 +220,10 @@ class Mixture(Model):
         """As the fit's `memberships`, but averaged over the posterior."""
         draws = self._draws(idata)
         return self._memberships(list(draws.values(draws.spread(_DRAWS_IN_MEMBERSHIPS))), data)
+
+    def _population(self, frame: pd.DataFrame, given: Collection[str], fitted: bool) -> Population:
+        one = super()._population(frame, given, fitted)
+        return MixturePopulation(one.parts, one.readings, count=self._engine.count)
 
     def _of_rows(self, data: Any, responses: bool) -> MixtureEngine:
         """The engine of other rows, which knows their `responses` or else only their predictors."""
