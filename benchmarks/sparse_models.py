@@ -56,11 +56,11 @@ def smooths():
         job <- function() m <<- gam(
             y ~ s(year, bs = "cr", k = 10) + s(season, bs = "cc", k = 8) + log(flow), cnorm(), x,
             knots = list(season = c(0, 1)), method = "ML")
-        cat(min(replicate(5, sum(system.time(job())[1:2]))), unlist(predict(m, se.fit = TRUE)))""",
+        cat(min(replicate(30, sum(system.time(job())[1:2]))), unlist(predict(m, se.fit = TRUE)))""",
         x=data,
     )
     formula = "log(left(ammonia, censored)) ~ s(year) + s(season, k=8, cyclic=(0, 1)) + log(flow)"
-    ours, fit = timed(lambda: cs.Regression(formula, data), 5)
+    ours, fit = timed(lambda: cs.Regression(formula, data), 30)
     mean, se = np.reshape(means, (2, -1))
     gap = np.abs((fit.fittedvalues.iloc[:, 0] - mean) / se).max()
     return Row(

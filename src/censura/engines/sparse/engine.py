@@ -27,6 +27,7 @@ from censura.parts.effects import GroupEffects
 from censura.parts.families import FAMILIES
 from censura.parts.model import Parts
 from censura.parts.parameters import Values
+from censura.parts.smooths import KEY
 from censura.parts.tape import Tensor
 
 _MOST_SAMPLED_LOADINGS = 300_000
@@ -71,6 +72,14 @@ class SparseEngine(LatentModel):
         # Skew starts look at residuals, and here those need every parameter.
         symmetric = {"Delta": np.zeros(1)} if self.family.skew else {}
         return super().starts([symmetric | values for values in found])
+
+    def guess_covariance(self, free: Floats) -> Floats:
+        """A curve's variance is known only as well as its few degrees of freedom allow."""
+        covariance = super().guess_covariance(free)
+        if self.smooth_term is not None:
+            own = np.arange(len(free))[self.parameters.places[KEY]]
+            covariance[own, own] += np.tanh(free[own]) ** 2 / 8
+        return covariance
 
     def expected_loglik(self, statistics: Any, values: Values) -> NoReturn:
         refuse_em()
