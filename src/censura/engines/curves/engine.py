@@ -26,7 +26,7 @@ from censura.parts.model import Parts
 from censura.parts.parameters import Values
 from censura.parts.tape import Tensor
 
-_ROUGH_TOLERANCE = 0.5
+_ROUGH_TOLERANCE, _DRAWING_TOLERANCE = 0.5, 0.2
 _REDRAWS = 100
 _NO_SKEW = (
     "A skew family would skew the random effects, which a curve's do not allow. Choose a symmetric "
@@ -92,16 +92,17 @@ class CurveEngine(Engine):
         return True
 
     def plan(self, values: Values, tolerance: float | None = None) -> CurveTerms:
-        tolerance = tolerance or _ROUGH_TOLERANCE
-        nodes = 5 if tolerance >= SAMPLING_TOLERANCE else 8
-        with np.errstate(all="ignore"):
-            plan = planning.adapted(self.subjects, values, nodes, tolerance >= _ROUGH_TOLERANCE)
-            return CurveTerms(planning.refined(plan, values, tolerance))
+        nodes = 8 if tolerance and tolerance < SAMPLING_TOLERANCE else 5
+        return CurveTerms(self._plan(values, tolerance, nodes))
 
-    def _proposal(self, values: Values, nodes: int = 16) -> Plan:
-        """Rules that are in the right places for drawing from."""
+    def _plan(self, values: Values, tolerance: float | None, mixing_nodes: int) -> Plan:
         with np.errstate(all="ignore"):
-            return planning.adapted(self.subjects, values, nodes, rough=True)
+            plan = planning.adapted(self.subjects, values, mixing_nodes, tolerance is None)
+            return planning.refined(plan, values, tolerance or _ROUGH_TOLERANCE, tolerance is None)
+
+    def _proposal(self, values: Values, mixing_nodes: int = 12) -> Plan:
+        """Rules that are in the right places for drawing from."""
+        return self._plan(values, _DRAWING_TOLERANCE, mixing_nodes)
 
     def expected_loglik(self, statistics: CompletedSubjects, values: Values) -> Tensor:
         return statistics(values)

@@ -9,6 +9,7 @@ from censura.engines.curves import rules
 from censura.engines.curves.mixing import mixing_rule
 from censura.engines.curves.modes import Linearisation, Normal, climb
 from censura.engines.curves.subjects import Subjects, Tensors
+from censura.engines.runs import positions
 from censura.kernels.arrays import Floats, Integers
 from censura.kernels.curves.integration import Rows, Rules, integrate
 from censura.parts import tape
@@ -35,11 +36,21 @@ class Placed(NamedTuple):
     placement: Floats
     """Maps (1, t) to z."""
 
+    @property
+    def mixing(self) -> Floats:
+        return np.exp(tape.plain(self.log_mixing))
+
+    def nodes(self, levels: Integers, table: Rules) -> tuple[Integers, Integers, Floats]:
+        """For every node in turn: its copy, its place in the table, and its log-term."""
+        copy, within = positions(np.append(np.diff(table.first), 0)[levels].ravel())
+        terms = np.empty(len(copy))
+        self.integrate(levels, table, by_node=terms)
+        return copy, table.first[levels].ravel()[copy] + within, terms
+
     def integrate(
         self, levels: Integers, table: Rules, slopes: bool = False, by_node: Floats = _NO_NODES
     ) -> tuple[Floats, ...]:
-        mixing = np.exp(tape.plain(self.log_mixing))
-        where = self.factor, mixing, self.log_priors, self.placement
+        where = self.factor, self.mixing, self.log_priors, self.placement
         return integrate(self.rows, *where, levels, table, slopes, by_node)
 
 
@@ -57,18 +68,26 @@ class Plan:
 
     subjects: Subjects
     anchor: Linearisation
+    modes: Floats
+    """(starts, subjects, q): where each start led."""
     missed: Floats
-    """For each subject, the relative mass of a mode that its rule does not reach."""
+    """For each subject, the relative mass of a mode that a Hermite rule would not reach."""
     mixing_nodes: int
     shapes: Floats
     """(subjects, copies, q, 1 + q): the mean and a root of the scale that the effects really have,
     in the standard variable of their normal approximation."""
     levels: Integers
     """(subjects, copies): each rule's place on the ladder."""
+    ladder: Rules
+    """The rules that all share, and then one for each of the `proposals`."""
+    proposals: rules.Proposals | None = None
 
-    @property
-    def ladder(self) -> Rules:
-        return rules.ladder(self.shapes.shape[2])
+    def sampled(self, proposals: rules.Proposals, power: int, rng: np.random.Generator) -> "Plan":
+        """With ``2^power`` new points for each of the proposals' copies."""
+        shared, levels = rules.rungs(self.shapes.shape[2]), self.levels.copy()
+        levels.flat[proposals.copies] = len(shared) + np.arange(len(proposals.copies))
+        ladder = rules.table(shared + proposals.rules(power, rng))
+        return replace(self, levels=levels, ladder=ladder, proposals=proposals)
 
     def _follow(self, rows: Rows, factor: Floats) -> tuple[Linearisation, Normal]:
         normal = self.anchor.normal(rows, factor)
@@ -103,7 +122,8 @@ class Plan:
 
     def finer(self, steps: int) -> "Plan":
         """Some steps up the ladder, whose last two are kept for this."""
-        return replace(self, levels=np.where(self.levels < 0, -1, self.levels + steps))
+        shared = self.levels < len(rules.rungs(self.shapes.shape[2]))
+        return replace(self, levels=self.levels + steps * shared)
 
     def pointwise(self, values: Values) -> Floats:
         with np.errstate(all="ignore"):
@@ -134,7 +154,7 @@ class Plan:
         owner, where, root = self.subjects.owner, placed.placement, placed.normal.root
         by_row, shares = by_row * weights[owner], shares[:, :, None, None]
         pulls = pulls * shares
-        prior = where @ moments * (shares * np.exp(tape.plain(placed.log_mixing))[:, :, None, None])
+        prior = where @ moments * (shares * placed.mixing[:, :, None, None])
         by_placement = placed.factor.T @ pulls - prior
         inner = root.swapaxes(1, 2)[:, None] @ by_placement @ placed.relative.swapaxes(2, 3)
         by_stretch = inner.sum(axis=1) + weights[:, None, None] * np.eye(root.shape[1])

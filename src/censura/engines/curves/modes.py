@@ -142,8 +142,8 @@ def climb(rows: Rows, factor: Floats, found: Linearisation, tolerance: float) ->
     return found
 
 
-def search(rows: Rows, factor: Floats) -> tuple[Linearisation, Floats]:
-    """The highest mode from several starts, and the mass of far modes relative to its own."""
+def search(rows: Rows, factor: Floats) -> tuple[Linearisation, Floats, Floats]:
+    """The highest mode, where each of several starts led, and the relative mass of far modes."""
     count, dim = len(rows.first) - 1, len(factor)
     starts = np.vstack([np.zeros(dim), 2 * np.eye(dim), -2 * np.eye(dim)])
     copies = rows_of(rows, np.tile(np.arange(count), len(starts)))[0]
@@ -156,4 +156,4 @@ def search(rows: Rows, factor: Floats) -> tuple[Linearisation, Floats]:
     gaps = z - z[best]
     far = (gaps * times(curvature[best], gaps)).sum(axis=2) > _REACH**2
     missed = np.nan_to_num(np.exp(mass - mass[best]) * far).max(axis=0)
-    return climb(rows, factor, Linearisation.about(rows, factor, z[best]), 1e-6), missed
+    return climb(rows, factor, Linearisation.about(rows, factor, z[best]), 1e-6), z, missed

@@ -5,15 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from censura.engines.curves import modes, rules
+from censura.engines.curves.importance import with_proposals
+from censura.engines.runs import NUMBERS_AT_ONCE
 from censura.engines.curves.likelihood import Plan, log_sum
 from censura.engines.curves.mixing import mixing_rule
 from censura.engines.curves.subjects import Subjects
-from censura.engines.terms import Weights, weighted_sum
+from censura.engines.terms import Weights
 from censura.kernels.arrays import Floats
 from censura.parts.parameters import Values
 
 _SHARING = 50
 """A subject may have this part of the tolerance, however many there are, so the cost is linear."""
+_SAMPLING_ERROR = 3e-4
+"""Sampling would not do better than this for a subject."""
 
 
 def _matched(plan: Plan, values: Values, level: int) -> Plan:
@@ -28,62 +32,78 @@ def _matched(plan: Plan, values: Values, level: int) -> Plan:
     return replace(plan, shapes=shapes)
 
 
-def adapted(
-    subjects: Subjects,
-    values: Values,
-    mixing_nodes: int,
-    rough: bool = False,
-    like: Plan | None = None,
-) -> Plan:
-    """The coarsest rules, in the right places. A plan `like` it lends its modes."""
-    anchor, missed = (like.anchor, like.missed) if like else modes.search(*subjects.at(values))
+def adapted(subjects: Subjects, values: Values, mixing_nodes: int, rough: bool) -> Plan:
+    """The coarsest rules, in the right places."""
+    anchor, *others = modes.search(*subjects.at(values))
     (count, dim), nothing = anchor.z.shape, np.zeros(1)
     copies = mixing_rule(subjects.family, values, nothing, nothing, mixing_nodes)[0].shape[1]
-    shapes = np.tile(np.eye(dim + 1)[1:], (count, copies, 1, 1))
+    shapes, levels = np.tile(np.eye(dim + 1)[1:], (count, copies, 1, 1)), np.zeros((count, copies), int)
     if rules.is_sampled(dim):
         # Turning each subject's points its own way makes their errors independent.
         normals = np.random.default_rng(0).standard_normal((count, copies, dim, dim))
         shapes[..., 1:] = np.linalg.qr(normals)[0]
-    plan = Plan(subjects, anchor, missed, mixing_nodes, shapes, np.zeros((count, copies), np.int64))
+    plan = Plan(subjects, anchor, others[0], others[1], mixing_nodes, shapes, levels, rules.ladder(dim))
     return _matched(_matched(plan, values, 1 - rough), values, 2 - rough)
 
 
-def refined(plan: Plan, values: Values, tolerance: float) -> Plan:
-    """Raise each rule until the next changes its subject's term by under its part of this."""
-    placed, top = plan.place(values, False), len(plan.ladder.first) - 4
-    allowed = tolerance / (4 if rules.is_sampled(plan.shapes.shape[2]) else _SHARING)
+def _power(copies: int, wanted: int) -> int:
+    """Many sampled rules each get fewer points; their errors average out."""
+    return int(np.clip(np.log2(NUMBERS_AT_ONCE / 2 / copies), 8, wanted))
+
+
+def refined(plan: Plan, values: Values, tolerance: float, rough: bool) -> Plan:
+    """Raise each rule until the next changes its subject's term by under its part of this.
+
+    Where the ladder ends first, importance sampling takes over, unless the plan is to be `rough`.
+    """
+    placed, dim = plan.place(values, False), plan.shapes.shape[2]
+    allowed = tolerance / (4 if rules.is_sampled(dim) else _SHARING)
     levels = np.zeros_like(plan.levels)
     totals = placed.integrate(levels, plan.ladder)[0]
     pending, before = np.ones(levels.shape, dtype=bool), np.zeros(levels.shape)
-    for _ in range(top):
+    for _ in range(len(rules.rungs(dim)) - 3 - rough):
         finer = placed.integrate(np.where(pending, levels + 1, -1), plan.ladder)[0]
         finer = np.where(pending, finer, totals)
         whole = log_sum(finer)[:, None]
-        change = np.abs(np.exp(finer - whole) - np.exp(totals - whole))
+        shares = np.exp(finer - whole)
+        change = np.abs(shares - np.exp(totals - whole))
         # After a large change, a small one may be chance.
-        pending &= np.maximum(change, before / 30) > allowed
+        doubt = np.maximum(change, before / 20)
+        pending &= doubt > allowed
         levels, totals, before = levels + pending, finer, change
         if not pending.any():
             break
-    return replace(plan, levels=levels)
+    plan, doubt = replace(plan, levels=levels), np.maximum(doubt * pending, shares * plan.missed[:, None])
+    if rough or not len(hard := np.flatnonzero(doubt > max(allowed, _SAMPLING_ERROR))):
+        return plan
+    return with_proposals(plan, placed, hard, _power(len(hard), 11 if tolerance < 0.02 else 10))
 
 
 def estimate(plan: Plan, values: Values, weights: Weights) -> tuple[float, float]:
-    """The total under rules two steps finer, and as its error the change that the last step made.
+    """The total under finer rules, and its error.
 
-    The error also covers the rule for the mixing variable, and any mode that is out of reach.
+    That of the ladder is the change that its last step makes, and that of sampling is a standard
+    error. The rule for the mixing variable is checked against one of twice the nodes.
     """
+    weights = np.ones(len(plan.levels)) if weights is None else weights
+    counted, rng = weights != 0, np.random.default_rng(1)
 
-    def size(changes: Floats) -> float:
-        changes = changes if weights is None else np.where(weights == 0, 0.0, changes * weights)
-        return float(max(abs(changes.sum()), np.linalg.norm(changes)))
+    def two_values(plan: Plan) -> tuple[Floats, float]:
+        pair, sampled = [plan.finer(1), plan.finer(2)], np.zeros(plan.levels.shape, dtype=bool)
+        if found := plan.proposals:
+            sampled.flat[found.copies] = True
+            pair = [each.sampled(found, _power(len(found.copies), 14), rng) for each in pair]
+        placed = plan.place(values)
+        fine, finest = (placed.integrate(each.levels, each.ladder)[0] for each in pair)
+        best = np.where(sampled, np.logaddexp(fine, finest) - np.log(2), finest)
+        whole = log_sum(best)[:, None]
+        changes = ((np.exp(best - whole) - np.exp(fine - whole)) * weights[:, None])[counted]
+        bias = abs(changes[~sampled[counted]].sum())
+        return (whole[:, 0] * weights)[counted], float(np.hypot(bias, np.linalg.norm(changes)))
 
-    fine, finest = plan.finer(1).pointwise(values), plan.finer(2).pointwise(values)
-    error = size(finest - fine) + size(np.log1p(plan.missed))
+    terms, error = two_values(plan)
     if plan.levels.shape[1] > 2:
-        other = adapted(plan.subjects, values, 2 * plan.mixing_nodes, like=plan)
-        change = refined(other, values, 1e-3).finer(1).pointwise(values) - fine
-        finest, error = finest + change, error + size(change)
-    finest = finest if weights is None else np.where(weights == 0, 0.0, finest)
-    total = float(weighted_sum(finest, weights))
-    return (total, error) if np.isfinite(total) else (-np.inf, 0.0)
+        other = adapted(plan.subjects, values, 2 * plan.mixing_nodes, False)
+        coarse, (terms, error) = terms, two_values(refined(other, values, 2e-3, False))
+        error = float(np.hypot(error, (terms - coarse).sum()))
+    return (float(terms.sum()), error) if np.isfinite(terms.sum()) else (-np.inf, 0.0)

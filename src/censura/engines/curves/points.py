@@ -12,7 +12,6 @@ from censura.engines.curves.subjects import curves, rows_of, variances
 from censura.engines.runs import NUMBERS_AT_ONCE, offsets, positions
 from censura.kernels.arrays import Floats, Integers
 from censura.kernels.curves.integration import Rows, Rules, cell_terms
-from censura.parts import tape
 from censura.parts.parameters import Values
 
 _LEAST_SHARE = 1e-12
@@ -43,26 +42,18 @@ class Points(NamedTuple):
         return (self.only(slice(k, k + size)) for k in range(0, len(self.subject), size))
 
 
-def _nodes(placed: Placed, levels: Integers, table: Rules) -> tuple[Integers, Integers, Floats]:
-    """For every node in turn: its copy, its place in the table, and its log-term."""
-    copy, within = positions(np.diff(table.first)[levels].ravel())
-    terms = np.empty(len(copy))
-    placed.integrate(levels, table, by_node=terms)
-    return copy, table.first[levels].ravel()[copy] + within, terms
-
-
 def _points(placed: Placed, table: Rules, copy: Integers, node: Integers, share: Floats) -> Points:
     placement = placed.placement.reshape(-1, *placed.placement.shape[2:])
     z = placement[copy, :, 0]
     for k in range(1, placement.shape[2]):
         z += placement[copy, :, k] * table.nodes[node, k, None]
-    mixing = np.exp(tape.plain(placed.log_mixing))
+    mixing = placed.mixing
     return Points(copy // mixing.shape[1], z, mixing.ravel()[copy], share)
 
 
 def quadrature_points(plan: Plan, placed: Placed) -> tuple[Points, Floats]:
     """The nodes of the plan's own rules, which give accurate moments; and each subject's term."""
-    copy, node, terms = _nodes(placed, plan.levels, plan.ladder)
+    copy, node, terms = placed.nodes(plan.levels, plan.ladder)
     first = offsets(np.diff(plan.ladder.first)[plan.levels].sum(axis=1))[:-1]
     totals = np.logaddexp.reduceat(terms, first)
     share = np.exp(terms - totals[copy // plan.levels.shape[1]])
@@ -80,14 +71,21 @@ def spread_points(
     """For each of these subjects in turn, equally many quasi-random points: `least` or more."""
     (_, copies, dim, _), placed = plan.shapes.shape, plan.place(values, False)
     power = max(int(np.ceil(np.log2(least / np.sqrt(copies)))), 6)
-    table = rules.table([rules.sampled(power, dim, 0.0 if rng is None else rng.random(dim))])
+    rng, levels = rng or np.random.default_rng(0), np.zeros(plan.levels.shape, np.int64)
+    listed = [rules.sampled(power, dim, rng.random(dim))]
+    if plan.proposals:
+        kept = np.isin(plan.proposals.copies // copies, subjects)
+        own = plan.proposals._make(part[kept] for part in plan.proposals)
+        levels.flat[own.copies] = 1 + np.arange(kept.sum())
+        listed += own.rules(power, rng)
+    table = rules.table(listed)
     placed = placed._replace(
         rows=rows_of(placed.rows, subjects)[0],
         log_mixing=placed.log_mixing[subjects],
         log_priors=placed.log_priors[subjects],
         placement=placed.placement[subjects],
     )
-    copy, node, terms = _nodes(placed, np.zeros((len(subjects), copies), np.int64), table)
+    copy, node, terms = placed.nodes(levels[subjects], table)
     share = special.softmax(terms.reshape(len(subjects), -1), axis=1).ravel()
     points = _points(placed, table, copy, node, np.nan_to_num(share))
     return points._replace(subject=subjects[points.subject])
