@@ -109,6 +109,12 @@ def test_every_method_reaches_the_maximum(method):
     )
 
 
+def test_mcem_keeps_a_contamination_that_the_pooled_fit_would_hide():
+    case, data = reference("theoph/censored")
+    model = cs.Nonlinear(case["formula"], data, **case["options"], family="contaminated_normal")
+    assert model.fit("mcem").loglik == pytest.approx(model.fit().loglik, abs=0.1)
+
+
 def test_louis_agrees_with_the_observed_information(fit):
     np.testing.assert_allclose(np.diag(fit.cov_params("louis")), fit.bse**2, rtol=0.05)
 

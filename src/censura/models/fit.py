@@ -51,6 +51,8 @@ class Fit(FitAnswers):
             - for `Mixed`, ``"effects"`` (`group=`), ``"trajectories"`` (`subjects=`) and
               ``"variogram"``;
             - for `Mixture`, ``"components"`` (`response=`);
+            - for `Nonlinear`, ``"subjects"`` (`subjects=`, `x=`) and ``"vpc"``, with the options
+              of `predictive_check`;
             - for `Autoregressive`, ``"series"`` (`forecast=`) and ``"acf"``;
             - for `Spatial`, ``"variogram"`` and ``"map"`` (`grid=`, `threshold=`).
         ax : Axes or array of Axes, optional

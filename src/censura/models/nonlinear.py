@@ -1,6 +1,6 @@
 """Nonlinear curves for a censored response, with or without random effects."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from censura.data.columns import require_frame, row_name
+from censura.data.columns import column, numeric_column, require_frame, row_name
 from censura.data.design import Design, Groups, read_groups
 from censura.data.formula import split_formula
 from censura.engines.blocks.engine import BlockEngine
@@ -29,7 +29,8 @@ from censura.parts.model import Parts
 from censura.results.answers.protocol import TestedTerm
 from censura.results.bound import Prediction
 from censura.results.estimation import critical_value
-from censura.results.tables import Seed, Threshold, statistics_table
+from censura.results.predictive_check import predictive_check
+from censura.results.tables import Seed, Threshold, generator, statistics_table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -41,6 +42,11 @@ class NonlinearFit(Fit):
     """A fitted `Nonlinear` model."""
 
     model: "Nonlinear"
+
+    @property
+    def _plots(self) -> tuple[str, ...]:  # type: ignore[override]
+        along = bool(self.model._curve.expression.columns)
+        return ("subjects",) * (along and bool(self.model._groups)) + ("vpc",) * along
 
     def predict(
         self,
@@ -88,6 +94,41 @@ class NonlinearFit(Fit):
         if len(effects) == 1:
             return {(name, effects[0]): table}
         return {(name, effect): table.xs(effect, axis=1, level=1) for effect in effects}
+
+
+    def predictive_check(
+        self,
+        x: str | None = None,
+        *,
+        by: str | None = None,
+        bins: int | Sequence[float] | None = None,
+        simulations: int = 500,
+        seed: Seed = 0,
+    ) -> pd.DataFrame:
+        """The numbers of the visual predictive check, which ``plot("vpc")`` draws.
+
+        Parameters
+        ----------
+        x : str, optional
+            The column to bin; by default the curve's column that varies most within subjects.
+        by : str, optional
+            A column whose groups are checked apart.
+        bins : int or sequence of float, optional
+            The number of bins, of about equal counts, or their edges.
+        simulations : int
+            The number of tables to simulate, each with new subjects.
+
+        Returns
+        -------
+        DataFrame
+            For each `statistic` (three percentiles, and the shares beyond limits) in each bin:
+            the median `x`, the `rows`, and the `observed` value, which is NaN if a limit hides it;
+            then the median of its `simulated` values, and their 95% range, `lower` to `upper`.
+        """
+        along, strata = self.model._axis(x), None if by is None else self.model._strata(by)
+        return predictive_check(
+            self._engine, self._values, along, strata, bins, simulations, generator(seed)
+        )
 
     def _concerns(self) -> list[CensuraWarning]:
         """A curve's likelihood may level off as a parameter runs away, and not fall again."""
@@ -190,7 +231,21 @@ class Nonlinear(Model):
         """Draw the effects, which `sample` integrates out: (chain, draw, subject, effect)."""
         engine = self._engine_of_effects()
         names = {"effect": list(engine.effects.names)}
-        return self._latent_draws(idata, engine.draw_effects, names, seed)
+        draw = engine.effect_sampler(self._draws(idata).centre())
+        return self._latent_draws(idata, draw, names, seed)
+
+    def _axis(self, name: str | None) -> pd.Series:
+        """The named column as numbers, or else the one along which the curve runs."""
+        frame, columns = self._inputs.frame, self._curve.expression.columns
+        if name is None and not columns:
+            raise InputError("The curve has no column to run along. Name one in x=.")
+        if name is None:
+            within = frame.groupby(self._groups.codes if self._groups else np.zeros(len(frame)))
+            name = max(columns, key=lambda each: within[each].nunique().sum())
+        return pd.Series(numeric_column(frame, name, "x"), name=name)
+
+    def _strata(self, name: str) -> pd.Series:
+        return column(self._inputs.frame, name, "by")
 
     def _engine_of_effects(self) -> CurveEngine:
         if not isinstance(self._engine, CurveEngine):

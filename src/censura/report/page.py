@@ -50,6 +50,11 @@ _PLOTS = {
     "trajectories": ("Subjects", "Some subjects' data, with their predictions and 95% bands."),
     "effects": ("Random effects", "Each group's effect given the data, with its 95% interval."),
     "components": ("Components", "Each component over the data. Open marks are censored values."),
+    "subjects": ("Subjects", "Some subjects' data, with their own curves and 95% bands."),
+    "vpc": (
+        "Visual predictive check",
+        "If the model suits the data, each observed line lies within its band of simulated ones.",
+    ),
     "series": ("Series", "The series, with its censored and missing values imputed."),
     "map": ("Maps", "Kriged predictions of a new measurement."),
     "posterior": ("Posterior densities", "Each estimate and its interval, over its posterior."),

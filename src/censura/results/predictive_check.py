@@ -33,7 +33,14 @@ def _bins(x: Floats, bins: Any) -> Integers:
     distinct, place, sizes = np.unique(x, return_inverse=True, return_counts=True)
     if len(distinct) <= count:
         return place
-    return ((np.cumsum(sizes) - sizes / 2) * count // len(x)).astype(np.int64)[place]
+    found = np.unique(
+        ((np.cumsum(sizes) - sizes / 2) * count // len(x))[place], return_inverse=True
+    )[1]
+    if bins is None:
+        # One visit, made on days 55 to 58, should not be two bins.
+        middles = pd.Series(x - x.min()).groupby(found).median().to_numpy()
+        found = np.cumsum(np.append(0, middles[:-1] < 0.92 * middles[1:]))[found]
+    return found
 
 
 def predictive_check(
@@ -63,18 +70,20 @@ def predictive_check(
             found = {}
             for name, level in PERCENTILES.items():
                 # It is known if the values on both sides of it lie within every limit.
-                under, over = (np.quantile(filled[own], level, method=m) for m in ("lower", "higher"))
-                seen = np.quantile(filled[own], level) if floor < under <= over < ceiling else np.nan
+                under, over = (
+                    np.quantile(filled[own], level, method=m) for m in ("lower", "higher")
+                )
+                seen = (
+                    np.quantile(filled[own], level) if floor < under <= over < ceiling else np.nan
+                )
                 found[name] = seen, np.quantile(simulated[:, own], level, axis=1)
             if below.any():
                 found[SHARES[0]] = below[own].mean(), (simulated[:, own] < low[own]).mean(axis=1)
             if above.any():
                 found[SHARES[1]] = above[own].mean(), (simulated[:, own] > high[own]).mean(axis=1)
-            records += [
-                (group, name, members["x"].median(), len(own), seen)
-                + tuple(np.quantile(draws, [0.5, 0.025, 0.975]))
-                for name, (seen, draws) in found.items()
-            ]
+            for name, (seen, draws) in found.items():
+                usual = np.quantile(draws, [0.5, 0.025, 0.975])
+                records.append((group, name, members["x"].median(), len(own), seen, *usual))
     columns = ["group", "statistic", "x", "rows", "observed", "simulated", "lower", "upper"]
     table = pd.DataFrame(records, columns=columns)
     return table.drop(columns="group") if by is None else table

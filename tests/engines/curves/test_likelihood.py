@@ -73,11 +73,19 @@ def test_a_plan_stays_accurate_far_from_where_it_was_made():
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"family": "student_t", "nu": 4}, {"scale": "arm", "errors": {"y": "sd"}, "weights": "w"}],
+    [
+        {},
+        {"family": "student_t", "nu": 4},
+        {"family": "slash", "nu": 2},
+        {"family": "contaminated_normal", "nu": 0.3},
+        {"scale": "arm", "errors": {"y": "sd"}, "weights": "w"},
+    ],
 )
 def test_a_linear_expression_equals_mixed(options):
     data = decay_data(20, times=(0, 1, 2, 4, 7))
-    data["y"] = np.log(data.y.clip(0.05)) + np.random.default_rng(1).normal(0, 0.25, len(data))
+    data["y"] = np.log(data.y.clip(0.05)) + np.random.default_rng(1).normal(
+        0, 0.2 + 0.5 * (data.id < 5)
+    )
     response, options = "left(y, limit=-0.2)", {"groups": "id", **options}
     mixed = cs.Mixed(f"{response} ~ t", data, random="1 + t", **options).fit()
     start = {"a": 1, "b": -0.1}
@@ -122,3 +130,20 @@ def test_truncation_divides_by_each_subjects_chance_of_being_recorded():
         chance += np.log(below.prod(axis=1).mean())
     assert chance < -0.3
     assert found == pytest.approx(plain - chance, abs=0.02)
+
+
+def test_a_subject_with_two_far_modes_is_sampled():
+    """A square hides the sign of its base, so each subject's effect has two modes."""
+    rng, subject = np.random.default_rng(0), np.arange(24) // 4
+    data = pd.DataFrame({"id": subject, "x": rng.uniform(1, 2, 24)})
+    data["y"] = rng.normal(0.5, 1, 6)[subject] ** 2 * data.x + rng.normal(0, 0.1, 24)
+    model = cs.Nonlinear("y ~ a^2 * x", data, start={"a": 1}, groups="id", random="a")
+    values = model._engine.parameters.values({"beta": [0.5], "sigma2": 0.01, "D": [[1.0]]})
+    a = np.linspace(-6, 6, 6001)
+    cells = stats.norm.logpdf(data.y.values, np.outer(a**2, data.x), 0.1).reshape(-1, 6, 4)
+    logs = cells.sum(axis=2) + stats.norm.logpdf(a, 0.5)[:, None] + np.log(a[1] - a[0])
+    found, error = model._engine.loglik(values)
+    assert found == pytest.approx(special.logsumexp(logs, axis=0).sum(), abs=0.005)
+    assert error < 0.005
+    mean = model._engine.effect_summaries(values, np.array([0.5]))[0, :, 0]
+    np.testing.assert_allclose(mean + 0.5, a @ special.softmax(logs, axis=0), atol=0.02)

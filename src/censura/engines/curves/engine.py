@@ -1,5 +1,6 @@
 """The engine of a curve whose parameters have random effects."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -8,12 +9,11 @@ import numpy as np
 from scipy import special
 
 from censura.data.censored import Censored
-from censura.engines.curves import planning, points, rules
+from censura.engines.curves import modes, planning, points, rules
 from censura.engines.curves.likelihood import Plan, log_sum
-from censura.engines.curves.mixing import draw_mixing
 from censura.engines.curves.prediction import row_laws
 from censura.engines.curves.statistics import CompletedSubjects
-from censura.engines.curves.subjects import Subjects, curves, variances
+from censura.engines.curves.subjects import Subjects, curves, square_root, variances
 from censura.engines.predictive import Predictive
 from censura.engines.protocol import REPORT_TOLERANCE, SAMPLING_TOLERANCE, SEARCH_TOLERANCE, Engine
 from censura.engines.runs import NUMBERS_AT_ONCE
@@ -22,6 +22,7 @@ from censura.engines.truncation import truncate
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
 from censura.parts.curves.effects import CurveEffects
+from censura.parts.families import FAMILIES
 from censura.parts.model import Parts
 from censura.parts.parameters import Values
 from censura.parts.tape import Tensor
@@ -63,6 +64,7 @@ class CurveEngine(Engine):
     """Given its effects a subject's cells are independent, so the cost is linear in the rows."""
 
     name = "adaptive quadrature"
+    families = FAMILIES
     unsupported: ClassVar[dict[str, str]] = dict.fromkeys(("skew_normal", "skew_t"), _NO_SKEW)
 
     @property
@@ -85,7 +87,19 @@ class CurveEngine(Engine):
 
     def starts(self, found: list[Values]) -> list[Values]:
         starts, rivals = super().starts(found), self.baseline.parameters[0].rivals  # type: ignore[attr-defined]
+        if self.family.heavy:
+            # With too wide errors no subject looks like an outlier, and EM would drop the tails.
+            ratio = self._residual_ratio(starts[0])
+            starts = [x | {k: x[k] * ratio for k in x.keys() & {"sigma2", "cv2"}} for x in starts]
         return starts + [starts[0] | {"beta": beta} for beta in rivals]
+
+    def _residual_ratio(self, values: Values) -> float:
+        """The typical subject's mean squared residual about its own curve, over the variance."""
+        with np.errstate(all="ignore"):
+            found = modes.search(*self.subjects.at(values))[0]
+        squares = found.distance - (found.z**2).sum(axis=1)
+        freedom = np.maximum(self.subjects.detects - found.z.shape[1], 1)
+        return float(np.clip(np.median(squares / freedom), 0.02, 1))
 
     @property
     def integrates(self) -> bool:
@@ -150,7 +164,7 @@ class CurveEngine(Engine):
         (rows, factor), owner = self.subjects.at(values), self.subjects.owner
         cells, pending = np.zeros(len(owner)), np.ones(self.n_blocks, dtype=bool)
         for _ in range(_REDRAWS):
-            spread = draw_mixing(self.family, values, self.n_blocks, rng) ** -0.5
+            spread = self.family.mixing.draw(values, self.n_blocks, rng) ** -0.5
             z = rng.standard_normal((self.n_blocks, len(factor))) * spread[:, None]
             with np.errstate(all="ignore"):
                 mean = curves(rows, z @ factor.T)[0]
@@ -189,8 +203,13 @@ class CurveEngine(Engine):
             quantiles = points.effect_quantiles(self._proposal(values), values, levels)
         return np.concatenate([moments, quantiles])
 
-    def draw_effects(self, values: Values, rng: np.random.Generator) -> Floats:
-        """One draw given the data, (subjects, effects)."""
-        with np.errstate(all="ignore"):
-            drawn = points.draw_points(self._proposal(values), values, 1, rng)
-        return drawn.z @ self.subjects.at(values)[1].T
+    def effect_sampler(self, centre: Values) -> Callable[[Values, np.random.Generator], Floats]:
+        """Makes one draw given the data, (subjects, effects), at any values near `centre`."""
+        plan = self._proposal(centre)
+
+        def draw(values: Values, rng: np.random.Generator) -> Floats:
+            with np.errstate(all="ignore"):
+                drawn = points.draw_points(plan, values, 1, rng)
+            return drawn.z @ square_root(values).T  # type: ignore[no-any-return]
+
+        return draw

@@ -37,7 +37,9 @@ class _Frames:
         rows = rows_of(self.placed.rows, np.repeat(self.subject, each))[0]
         local = Linearisation.about(rows, factor, z.reshape(-1, dim))
         z = z + pull * local.newton_step(factor).reshape(z.shape)
-        curvature = local.curvature(factor).reshape(count, each, dim, dim) / widths[:, None, None] ** 2
+        curvature = (
+            local.curvature(factor).reshape(count, each, dim, dim) / widths[:, None, None] ** 2
+        )
         z[:, 0], curvature[:, 0] = 0.0, np.eye(dim)
         roots = self.axes.swapaxes(2, 3) @ np.linalg.cholesky(self.mixing * curvature)
         return Proposals(self.copies, times(np.linalg.inv(self.axes), z - self.origin), roots)
@@ -48,7 +50,9 @@ def with_proposals(plan: Plan, placed: Placed, copies: Integers, power: int) -> 
     frames, rng, count = _Frames(placed, copies), np.random.default_rng(0), len(copies)
     modes = np.concatenate([plan.anchor.z[None], plan.modes])[:, frames.subject].swapaxes(0, 1)
     cycle = np.arange(_COMPONENTS)
-    found = frames.proposals(modes[:, cycle % modes.shape[1]], np.array([1, 1.7, 3, 5])[cycle // 8], 0)
+    found = frames.proposals(
+        modes[:, cycle % modes.shape[1]], np.array([1, 1.7, 3, 5])[cycle // 8], 0
+    )
     for _ in range(_ROUNDS):
         trial = plan.sampled(found, power - 1, rng)
         levels = np.full(plan.levels.shape, -1)

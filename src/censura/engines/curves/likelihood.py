@@ -1,6 +1,8 @@
 """The subjects' log-likelihoods, under rules that follow their effects as the parameters move."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,6 +54,12 @@ class Placed(NamedTuple):
     ) -> tuple[Floats, ...]:
         where = self.factor, self.mixing, self.log_priors, self.placement
         return integrate(self.rows, *where, levels, table, slopes, by_node)
+
+
+def linear(value: Any, inputs: Sequence[Tensor], slopes: Sequence[Any]) -> Tensor:
+    """A number on the tape, whose slopes in these inputs are known."""
+    pairs = zip(inputs, slopes, strict=True)
+    return tape.record(value, *((x, partial(np.multiply, slope)) for x, slope in pairs))
 
 
 def log_sum(totals: Floats) -> Floats:
@@ -145,8 +153,7 @@ class Plan:
             shares = np.nan_to_num(np.exp(totals - terms[:, None]) * weights[:, None])
             slopes = self._slopes(placed, weights, shares, *found)
         inputs = *placed.tensors, placed.log_mixing, placed.log_weights
-        pairs = zip(inputs, (*slopes, shares), strict=True)
-        return tape.record(terms @ weights, *((x, lambda g, s=slope: g * s) for x, slope in pairs))
+        return linear(terms @ weights, inputs, [*slopes, shares])
 
     def _slopes(self, placed: Placed, weights: Floats, shares: Floats, *found: Floats) -> list[Any]:
         """In the tensors and in log u: with the nodes held, and then through their movement."""

@@ -8,6 +8,7 @@ from scipy import special
 from censura.kernels.arrays import Floats
 from censura.parts import tape
 from censura.parts.families import Family
+from censura.parts.mixing import NodeMixing, TwoPointMixing
 from censura.parts.parameters import Values
 from censura.parts.tape import Tensor
 
@@ -19,29 +20,33 @@ def mixing_rule(
 ) -> tuple[Tensor, Tensor]:
     """log u and log weights, (subjects, nodes), for the prior mean of ``~ u^shape exp(-rate u)``.
 
-    The nodes are the quantiles of that product with the prior, at about `count` Hermite scores.
+    In a t family the nodes are the quantiles of that product with the prior, at `count` Hermite
+    scores. The slash needs about twice as many.
     """
+    if isinstance(family.mixing, NodeMixing):
+        return family.mixing.rule(values, shape, rate, 2 * count + 2)
     if not family.heavy:
         return np.zeros((len(shape), 1)), np.zeros((len(shape), 1))
-    scores, weights = _hermite(count)
-    half = 0.5 * values["nu"]
-    a, b = (shape + tape.plain(half))[:, None], (rate + tape.plain(half))[:, None]
+    (scores, weights), half = _hermite(count), 0.5 * tape.plain(values["nu"])
+    a, b = shape[:, None] + half, rate[:, None] + half
     lower = special.gammaincinv(a, special.ndtr(scores[: count // 2]))
     upper = special.gammainccinv(a, special.ndtr(-scores[count // 2 :]))
     u = np.maximum(np.hstack([lower, upper]) / b, 1e-30)
     tilted = a * np.log(b * u) - b * u - special.gammaln(a)
-    return np.log(u), log_prior(family, values, u) + (np.log(weights / weights.sum()) - tilted)
+    log_u, log_prior = completed(family, values, u)
+    return log_u, log_prior + (np.log(weights / weights.sum()) - tilted)
 
 
-def log_prior(family: Family, values: Values, u: Floats) -> Tensor:
-    """The log-density of log u."""
+def completed(family: Family, values: Values, u: Floats) -> tuple[Tensor, Tensor]:
+    """For points of u that are held while the values move: log u, and its log-density."""
+    law, log_u = family.mixing, np.log(u)
+    if isinstance(law, TwoPointMixing):
+        # What is held is whether the subject is an outlier.
+        wide, nu = 1.0 * (u < 1), values["nu"]
+        return tape.log(values["rho"]) * wide, tape.log(nu) * wide + tape.log1p(-nu) * (1 - wide)
+    if isinstance(law, NodeMixing):
+        return log_u, law.log_prior(values, log_u)
     if not family.heavy:
-        return np.zeros(u.shape)
+        return log_u, log_u
     half = 0.5 * values["nu"]
-    return half * (np.log(u) - u) + (half * tape.log(half) - tape.gammaln(half))
-
-
-def draw_mixing(family: Family, values: Values, count: int, rng: np.random.Generator) -> Floats:
-    if not family.heavy:
-        return np.ones(count)
-    return rng.gamma(values["nu"] / 2, 2 / values["nu"], count)
+    return log_u, half * (log_u - u) + (half * tape.log(half) - tape.gammaln(half))

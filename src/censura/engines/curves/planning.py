@@ -6,10 +6,10 @@ import numpy as np
 
 from censura.engines.curves import modes, rules
 from censura.engines.curves.importance import with_proposals
-from censura.engines.runs import NUMBERS_AT_ONCE
 from censura.engines.curves.likelihood import Plan, log_sum
 from censura.engines.curves.mixing import mixing_rule
 from censura.engines.curves.subjects import Subjects
+from censura.engines.runs import NUMBERS_AT_ONCE
 from censura.engines.terms import Weights
 from censura.kernels.arrays import Floats
 from censura.parts.parameters import Values
@@ -37,12 +37,17 @@ def adapted(subjects: Subjects, values: Values, mixing_nodes: int, rough: bool) 
     anchor, *others = modes.search(*subjects.at(values))
     (count, dim), nothing = anchor.z.shape, np.zeros(1)
     copies = mixing_rule(subjects.family, values, nothing, nothing, mixing_nodes)[0].shape[1]
-    shapes, levels = np.tile(np.eye(dim + 1)[1:], (count, copies, 1, 1)), np.zeros((count, copies), int)
+    shapes, levels = (
+        np.tile(np.eye(dim + 1)[1:], (count, copies, 1, 1)),
+        np.zeros((count, copies), int),
+    )
     if rules.is_sampled(dim):
         # Turning each subject's points its own way makes their errors independent.
         normals = np.random.default_rng(0).standard_normal((count, copies, dim, dim))
         shapes[..., 1:] = np.linalg.qr(normals)[0]
-    plan = Plan(subjects, anchor, others[0], others[1], mixing_nodes, shapes, levels, rules.ladder(dim))
+    plan = Plan(
+        subjects, anchor, others[0], others[1], mixing_nodes, shapes, levels, rules.ladder(dim)
+    )
     return _matched(_matched(plan, values, 1 - rough), values, 2 - rough)
 
 
@@ -73,7 +78,10 @@ def refined(plan: Plan, values: Values, tolerance: float, rough: bool) -> Plan:
         levels, totals, before = levels + pending, finer, change
         if not pending.any():
             break
-    plan, doubt = replace(plan, levels=levels), np.maximum(doubt * pending, shares * plan.missed[:, None])
+    plan, doubt = (
+        replace(plan, levels=levels),
+        np.maximum(doubt * pending, shares * plan.missed[:, None]),
+    )
     if rough or not len(hard := np.flatnonzero(doubt > max(allowed, _SAMPLING_ERROR))):
         return plan
     return with_proposals(plan, placed, hard, _power(len(hard), 11 if tolerance < 0.02 else 10))

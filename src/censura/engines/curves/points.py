@@ -69,13 +69,13 @@ def spread_points(
     rng: np.random.Generator | None = None,
 ) -> Points:
     """For each of these subjects in turn, equally many quasi-random points: `least` or more."""
-    (_, copies, dim, _), placed = plan.shapes.shape, plan.place(values, False)
+    (_, copies, dim, _), placed = plan.shapes.shape, plan.place(values)
     power = max(int(np.ceil(np.log2(least / np.sqrt(copies)))), 6)
     rng, levels = rng or np.random.default_rng(0), np.zeros(plan.levels.shape, np.int64)
     listed = [rules.sampled(power, dim, rng.random(dim))]
     if plan.proposals:
         kept = np.isin(plan.proposals.copies // copies, subjects)
-        own = plan.proposals._make(part[kept] for part in plan.proposals)
+        own = rules.Proposals._make(part[kept] for part in plan.proposals)
         levels.flat[own.copies] = 1 + np.arange(kept.sum())
         listed += own.rules(power, rng)
     table = rules.table(listed)

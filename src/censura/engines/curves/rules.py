@@ -74,7 +74,9 @@ class Proposals(NamedTuple):
         """For each, ``2^power`` weighted points, which the components share equally."""
         found, (_, components, dim) = [], self.means.shape
         volumes, inverses = np.linalg.slogdet(self.roots)[1], np.linalg.inv(self.roots)
-        for mean, root, volume, inverse in zip(self.means, self.roots, volumes, inverses, strict=True):
+        for mean, root, volume, inverse in zip(
+            self.means, self.roots, volumes, inverses, strict=True
+        ):
             points = normal_points(power, dim, rng.random(dim)).reshape(components, -1, dim)
             nodes = (mean[:, None] + points @ inverse).reshape(-1, dim)
             precision = root @ root.swapaxes(1, 2)

@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from censura.engines.curves.likelihood import Placed
-from censura.engines.curves.mixing import log_prior
+from censura.engines.curves.likelihood import Placed, linear
+from censura.engines.curves.mixing import completed
 from censura.engines.curves.modes import times
 from censura.engines.curves.points import Points
 from censura.engines.curves.subjects import Subjects, Tensors, curves
@@ -51,15 +51,18 @@ class CompletedSubjects:
         points = Points._make(np.concatenate([old[count:], new[:count]]) for old, new in parts)
         return replace(other, points=points._replace(share=self.points.share))
 
-    def _terms(self, tensors: Tensors, weights: Floats | None) -> tuple[Floats, list[Floats]]:
+    def _terms(
+        self, tensors: Tensors, log_u: Floats, weights: Floats | None
+    ) -> tuple[Floats, list[Floats]]:
         """Each point's log-density of its data and effects and, given weights, their slopes."""
         rows, factor = self.subjects.rows(tensors), tape.plain(tensors.factor)
         anchor, count, dim = self.placed.anchor, len(rows.lower), len(factor)
         normal, terms, done = anchor.normal(rows, factor), [], 0
         volume = np.log(normal.root.diagonal(axis1=1, axis2=2)).sum(axis=1)
         by_row, by_factor = np.zeros((rows.n_parameters + 3, count)), np.zeros((dim, dim))
+        by_log_u = np.zeros(len(log_u))
         by_mean, by_stretch = np.zeros(normal.mean.shape), np.zeros(normal.root.shape)
-        for batch in self.points.batches(rows):
+        for batch in self.points._replace(mixing=np.exp(log_u)).batches(rows):
             (own, source, point), root = batch.cells(rows), normal.root[batch.subject]
             z, u = normal.mean[batch.subject] + times(root, batch.z), batch.mixing
             found = curves(own, z @ factor.T, slopes=weights is not None)
@@ -68,7 +71,10 @@ class CompletedSubjects:
             terms.append(np.add.reduceat(cells[0], own.first[:-1]) + prior)
             if weights is None:
                 continue
-            weight, done = weights[done : done + len(u)], done + len(u)
+            places = slice(done, done := done + len(u))
+            weight, shrink = weights[places], own.constant * cells[2] + own.growing * cells[3]
+            by_log_u[places] = 0.5 * (dim - u * (z * z).sum(axis=1)) * weight
+            by_log_u[places] -= np.add.reduceat(shrink, own.first[:-1]) * weight
             slopes = np.where(cells[1] == 0, 0.0, cells[1] * found[1:])
             slopes = np.vstack([slopes, cells[2:4] / u[point], cells[4]]) * weight[point]
             by_row += [np.bincount(source, slope, count) for slope in slopes]
@@ -80,7 +86,8 @@ class CompletedSubjects:
             np.add.at(by_stretch, batch.subject, stretch + weight[:, None, None] * np.eye(dim))
         moved = anchor.pullback(normal, factor, self.subjects.owner, by_mean, by_stretch)
         by_errors = *by_row[-3:-1], by_row[-1].sum()
-        return np.concatenate(terms), [by_row[:-3] + moved[0], *by_errors, by_factor + moved[1]]
+        by_tensors = by_row[:-3] + moved[0], *by_errors, by_factor + moved[1]
+        return np.concatenate(terms), [*by_tensors, by_log_u]
 
     def _point_weights(self) -> Floats:
         return (
@@ -91,16 +98,15 @@ class CompletedSubjects:
 
     def __call__(self, values: Values) -> Tensor:
         tensors, weights = self.subjects.tensors(values), self._point_weights() * self.points.share
+        log_u, prior = completed(self.subjects.family, values, self.points.mixing)
         try:
-            terms, slopes = self._terms(tensors, weights)
+            terms, slopes = self._terms(tensors, tape.plain(log_u), weights)
         except np.linalg.LinAlgError:
             return -np.inf
-        pairs = ((x, lambda g, s=slope: g * s) for x, slope in zip(tensors, slopes, strict=True))
-        prior = log_prior(self.subjects.family, values, self.points.mixing)
-        return tape.record(terms @ weights, *pairs) + (prior * weights).sum()
+        return linear(terms @ weights, (*tensors, log_u), slopes) + (prior * weights).sum()
 
     def pointwise(self, values: Values) -> Floats:
         """Of draws: (draws, subjects)."""
-        terms = self._terms(self.subjects.tensors(values), None)[0]
-        terms += log_prior(self.subjects.family, values, self.points.mixing)
+        log_u, prior = completed(self.subjects.family, values, self.points.mixing)
+        terms = self._terms(self.subjects.tensors(values), log_u, None)[0] + prior
         return (terms * self._point_weights()).reshape(-1, len(self.subjects.detects))

@@ -22,6 +22,9 @@ from censura.report.plots import (
     spatial,
     temporal,
 )
+
+
+from censura.report.plots import curves, effects, estimates, residuals, smooths, spatial, temporal
 from censura.report.plots.style import panels
 
 if TYPE_CHECKING:
@@ -74,6 +77,8 @@ _OWN: dict[str, Callable[..., Axes]] = {
     "acf": temporal.autocorrelation,
     "variogram": spatial.variogram,
     "map": spatial.kriging,
+    "subjects": curves.subjects,
+    "vpc": curves.predictive_check,
 }
 
 

@@ -48,9 +48,9 @@ def subjects(
 
 
 def _check(ax: Axes, table: pd.DataFrame, colour: str, label: str, dashed: bool = False) -> None:
-    band = {"color": colour, "alpha": 0.25, "linewidth": 0}
+    band: dict[str, Any] = {"color": colour, "alpha": 0.25, "linewidth": 0}
     ax.fill_between(table["x"], table["lower"], table["upper"], label=f"simulated {label}", **band)
-    line = {"color": "black", "linewidth": 1, "markersize": 2.5, "zorder": 4}
+    line: dict[str, Any] = {"color": "black", "linewidth": 1, "markersize": 2.5, "zorder": 4}
     ax.plot(table["x"], table["observed"], "o--" if dashed else "o-", label="observed", **line)
 
 
@@ -75,7 +75,7 @@ def predictive_check(
         ax = plt.figure(figsize=size, layout="constrained").subplots(
             len(heights), len(groups), sharex=True, sharey="row", height_ratios=heights
         )
-    axes = np.reshape(panels(len(heights) * len(groups), ax), (len(heights), -1))  # type: ignore[arg-type]
+    axes = np.array(panels(len(heights) * len(groups), ax)).reshape(len(heights), -1)
     for (label, part), (top, *others) in zip(groups, axes.T, strict=True):
         rows = np.ones(len(cells), dtype=bool)
         if by is not None:

@@ -105,3 +105,26 @@ def draw_pair(ax: Axes, x: Any, x_cells: Censored, cells: Censored, size: float 
             lw=0.9,
             zorder=3,
         )
+
+
+def draw_band(ax: Axes, x: Any, table: Any, label: str) -> None:
+    ax.fill_between(x, table["lower"], table["upper"], color=MODEL, alpha=0.2, linewidth=0)
+    ax.plot(x, table["mean"], color=MODEL, linewidth=1.2, label=label)
+
+
+def chosen_subjects(labels: Any, subjects: Any) -> np.ndarray:
+    """The positions of the user's subjects, or else of up to nine that are evenly spaced."""
+    if subjects is None:
+        return np.unique(np.linspace(0, len(labels) - 1, 9).round().astype(int))
+    places = labels.get_indexer(subjects := list(subjects))
+    if (places < 0).any():
+        raise InputError(f"Subject {subjects[places.argmin()]!r} is not in the fitted data.")
+    return places  # type: ignore[no-any-return]
+
+
+def shared_legend(axes: list[Axes], columns: int = 6) -> None:
+    """One legend above all the panels."""
+    keys = {n: h for ax in axes for h, n in zip(*ax.get_legend_handles_labels(), strict=True)}
+    axes[0].figure.legend(
+        keys.values(), keys, loc="outside upper right", ncols=columns, fontsize=8, frameon=False
+    )

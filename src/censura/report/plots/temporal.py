@@ -11,14 +11,8 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from censura.errors import InputError
 from censura.report.plots import style
 from censura.report.plots.style import draw_cells, finish, panels
-
-
-def _band(ax: Axes, x: Any, table: pd.DataFrame, label: str) -> None:
-    ax.fill_between(x, table["lower"], table["upper"], color=style.MODEL, alpha=0.2, linewidth=0)
-    ax.plot(x, table["mean"], color=style.MODEL, linewidth=1.2, label=label)
 
 
 def _tidy_dates(ax: Axes, x: np.ndarray) -> None:
@@ -30,13 +24,7 @@ def trajectories(fit: Any, ax: Any = None, subjects: Sequence[Any] | None = None
     """Some subjects' data, their own predictions with 95% bands, and the population's mean."""
     model, engine, errors = fit.model, fit._engine, fit._engine.parts.errors
     labels = model._groupings.groups[model._groupings.subject].labels
-    blocks = np.unique(np.linspace(0, len(labels) - 1, 9).round().astype(int))
-    if subjects is not None:
-        blocks = labels.get_indexer(list(subjects))
-        if (blocks < 0).any():
-            raise InputError(
-                f"Subject {list(subjects)[blocks.argmin()]!r} is not in the fitted data."
-            )
+    blocks = style.chosen_subjects(labels, subjects)
     axes, own = panels(len(blocks), ax, size=(3.3, 2.3)), fit.predict()
     if own.columns.nlevels > 1:
         own = own.xs(model.responses[0], axis=1, level=1)
@@ -44,7 +32,7 @@ def trajectories(fit: Any, ax: Any = None, subjects: Sequence[Any] | None = None
     for ax, block in zip(axes, blocks, strict=True):
         rows = np.flatnonzero(errors.subject == block)
         rows = rows[np.argsort(errors.time[rows], kind="stable")]
-        _band(ax, time[rows], own.iloc[rows], "subject")
+        style.draw_band(ax, time[rows], own.iloc[rows], "subject")
         mean = fit.fittedvalues.iloc[rows, 0]
         ax.plot(
             time[rows], mean, color=style.GUIDE, linewidth=0.9, linestyle="--", label="population"
@@ -56,10 +44,7 @@ def trajectories(fit: Any, ax: Any = None, subjects: Sequence[Any] | None = None
         x = model._options["time"] or "visit"
         finish(ax, f"{labels.name} {labels[block]}", x, model.responses[0], legend=False)
     axes[0].autoscale()
-    keys = {n: h for ax in axes for h, n in zip(*ax.get_legend_handles_labels(), strict=True)}
-    axes[0].figure.legend(
-        keys.values(), keys, loc="outside upper right", ncols=6, fontsize=8, frameon=False
-    )
+    style.shared_legend(axes)
     return axes[0]
 
 
@@ -100,7 +85,7 @@ def series(fit: Any, ax: Any = None, forecast: Any = None, idata: Any = None) ->
             else model._clock.axis(future)
         )
         table = fit.predict(future) if idata is None else model.predict(idata, future)
-        _band(ax, np.sort(later), table.iloc[np.argsort(later)], "forecast, 95%")
+        style.draw_band(ax, np.sort(later), table.iloc[np.argsort(later)], "forecast, 95%")
     _tidy_dates(ax, time)
     finish(ax, "Series", model._options["time"] or "step", model.responses[0], legend=False)
     ax.legend(fontsize=7, frameon=False, ncols=5, loc="lower right", bbox_to_anchor=(1, 0.98))
