@@ -109,7 +109,7 @@ def test_every_method_reaches_the_maximum(method):
     )
 
 
-def test_mcem_keeps_a_contamination_that_the_pooled_fit_would_hide():
+def test_mcem_starts_towards_the_best_mode_of_a_contamination():
     case, data = reference("theoph/censored")
     model = cs.Nonlinear(case["formula"], data, **case["options"], family="contaminated_normal")
     assert model.fit("mcem").loglik == pytest.approx(model.fit().loglik, abs=0.1)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from censura.data.censored import Censored
-from censura.engines.curves import modes, planning, points, rules
+from censura.engines.curves import planning, points, rules
 from censura.engines.curves.likelihood import Plan, log_sum
 from censura.engines.curves.prediction import row_laws
 from censura.engines.curves.statistics import CompletedSubjects
@@ -74,7 +74,7 @@ class CurveEngine(Engine):
     def description(self) -> str:
         dim = len(self.effects.names)
         rule = "quasi-Monte Carlo" if rules.is_sampled(dim) else "Gauss-Hermite quadrature"
-        return f"adaptive {rule} over {dim} effect{'s' * (dim > 1)}"
+        return f"adaptive {rule} over {dim} effect{'s' * (dim > 1)}, sampled where need be"
 
     @cached_property
     def subjects(self) -> Subjects:
@@ -87,19 +87,7 @@ class CurveEngine(Engine):
 
     def starts(self, found: list[Values]) -> list[Values]:
         starts, rivals = super().starts(found), self.baseline.parameters[0].rivals  # type: ignore[attr-defined]
-        if self.family.heavy:
-            # With too wide errors no subject looks like an outlier, and EM would drop the tails.
-            ratio = self._residual_ratio(starts[0])
-            starts = [x | {k: x[k] * ratio for k in x.keys() & {"sigma2", "cv2"}} for x in starts]
         return starts + [starts[0] | {"beta": beta} for beta in rivals]
-
-    def _residual_ratio(self, values: Values) -> float:
-        """The typical subject's mean squared residual about its own curve, over the variance."""
-        with np.errstate(all="ignore"):
-            found = modes.search(*self.subjects.at(values))[0]
-        squares = found.distance - (found.z**2).sum(axis=1)
-        freedom = np.maximum(self.subjects.detects - found.z.shape[1], 1)
-        return float(np.clip(np.median(squares / freedom), 0.02, 1))
 
     @property
     def integrates(self) -> bool:

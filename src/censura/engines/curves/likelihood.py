@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from censura.engines.curves import rules
-from censura.engines.curves.mixing import mixing_rule
+from censura.engines.curves.mixing import held_rule
 from censura.engines.curves.modes import Linearisation, Normal, climb
 from censura.engines.curves.subjects import Subjects, Tensors
 from censura.engines.runs import positions
@@ -80,6 +80,8 @@ class Plan:
     """(starts, subjects, q): where each start led."""
     missed: Floats
     """For each subject, the relative mass of a mode that a Hermite rule would not reach."""
+    nu: float
+    """That of the values at which it was made, if the family has one."""
     mixing_nodes: int
     shapes: Floats
     """(subjects, copies, q, 1 + q): the mean and a root of the scale that the effects really have,
@@ -117,8 +119,8 @@ class Plan:
         anchor, normal = (
             self._follow(rows, factor) if follow else (anchor, anchor.normal(rows, factor))
         )
-        log_mixing, log_weights = mixing_rule(
-            subjects.family, values, subjects.detects / 2, anchor.distance / 2, self.mixing_nodes
+        log_mixing, log_weights = held_rule(
+            subjects.family, values, self.nu, subjects.detects / 2, anchor.distance / 2, self.mixing_nodes
         )
         relative = self.shapes * np.exp(-0.5 * tape.plain(log_mixing))[:, :, None, None]
         placement = normal.root[:, None] @ relative

@@ -37,6 +37,18 @@ def mixing_rule(
     return log_u, log_prior + (np.log(weights / weights.sum()) - tilted)
 
 
+def held_rule(
+    family: Family, values: Values, nu: float, shape: Floats, rate: Floats, count: int
+) -> tuple[Tensor, Tensor]:
+    """As `mixing_rule`. Near this `nu` the nodes stay put, so that the gradient is exact."""
+    continuous = family.heavy and not isinstance(family.mixing, TwoPointMixing)
+    if not continuous or abs(np.log(tape.plain(values["nu"]) / nu)) > 0.1:
+        return mixing_rule(family, values, shape, rate, count)
+    log_u, log_weights = mixing_rule(family, {"nu": nu}, shape, rate, count)
+    now, then = (completed(family, at, np.exp(log_u))[1] for at in (values, {"nu": nu}))
+    return log_u, now + (log_weights - then)
+
+
 def completed(family: Family, values: Values, u: Floats) -> tuple[Tensor, Tensor]:
     """For points of u that are held while the values move: log u, and its log-density."""
     law, log_u = family.mixing, np.log(u)

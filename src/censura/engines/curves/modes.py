@@ -1,12 +1,12 @@
 """Each subject's likeliest effects, and the normal approximation that places its rule."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from censura.engines.curves.subjects import curves, rows_of
-from censura.kernels.arrays import Floats, Integers
+from censura.kernels.arrays import Floats, Integers, Mask
 from censura.kernels.curves.integration import Rows, cell_terms
 
 _MOST_STEPS = 60
@@ -112,13 +112,13 @@ class Linearisation:
             and np.abs(np.log((other.distance + 2) / (self.distance + 2))).max() < 0.25
         )
 
-    def update(
-        self, other: "Linearisation", subjects: Integers, rows: Integers, kept: tuple
-    ) -> None:  # type: ignore[type-arg]
-        """Take from `other` the `kept` subjects and rows, whose places here are given."""
-        for number, each in enumerate(fields(self)):
-            places, chosen = (subjects, kept[0]) if number < 6 else (rows, kept[1])
-            getattr(self, each.name)[places[chosen]] = getattr(other, each.name)[chosen]
+    def adopt(self, other: "Linearisation", kept: Mask, sizes: Integers, subjects: Integers, rows: Integers) -> None:
+        """Take the other's `kept` subjects, given their sizes, and their and their rows' places."""
+        for name in ("z", "height", "gradient", "precision", "pull", "distance"):
+            getattr(self, name)[subjects[kept]] = getattr(other, name)[kept]
+        kept = np.repeat(kept, sizes)
+        for name in ("parameters", "slopes", "weighted"):
+            getattr(self, name)[rows[kept]] = getattr(other, name)[kept]
 
 
 def climb(rows: Rows, factor: Floats, found: Linearisation, tolerance: float) -> Linearisation:
@@ -133,7 +133,7 @@ def climb(rows: Rows, factor: Floats, found: Linearisation, tolerance: float) ->
         length, step, rise = lengths[active], step[active], rise[active]
         tried = Linearisation.about(own, factor, found.z[active] + length[:, None] * step)
         better = tried.height > found.height[active]
-        found.update(tried, active, source, (better, np.repeat(better, np.diff(own.first))))
+        found.adopt(tried, better, np.diff(own.first), active, source)
         # The length at which the slope along the step would have been zero.
         suited = length / np.clip(1 - (tried.gradient * step).sum(axis=1) / rise, 0.3, 5)
         lengths[active] = np.where(

@@ -34,7 +34,7 @@ def _matched(plan: Plan, values: Values, level: int) -> Plan:
 
 def adapted(subjects: Subjects, values: Values, mixing_nodes: int, rough: bool) -> Plan:
     """The coarsest rules, in the right places."""
-    anchor, *others = modes.search(*subjects.at(values))
+    anchor, found, missed = modes.search(*subjects.at(values))
     (count, dim), nothing = anchor.z.shape, np.zeros(1)
     copies = mixing_rule(subjects.family, values, nothing, nothing, mixing_nodes)[0].shape[1]
     shapes, levels = (
@@ -45,8 +45,8 @@ def adapted(subjects: Subjects, values: Values, mixing_nodes: int, rough: bool) 
         # Turning each subject's points its own way makes their errors independent.
         normals = np.random.default_rng(0).standard_normal((count, copies, dim, dim))
         shapes[..., 1:] = np.linalg.qr(normals)[0]
-    plan = Plan(
-        subjects, anchor, others[0], others[1], mixing_nodes, shapes, levels, rules.ladder(dim)
+    nu = values.get("nu", np.inf)
+    plan = Plan(subjects, anchor, found, missed, nu, mixing_nodes, shapes, levels, rules.ladder(dim)
     )
     return _matched(_matched(plan, values, 1 - rough), values, 2 - rough)
 
