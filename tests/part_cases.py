@@ -16,7 +16,12 @@ MODELS = {
     "MeasurementError": (cs.MeasurementError, ["y", "y2"], "y3", {}),
     "Autoregressive": (cs.Autoregressive, ["y"], "x", {"time": "step"}),
     "Spatial": (cs.Spatial, ["y"], "x", {"coords": ["step", "north"]}),
-    "Nonlinear": (cs.Nonlinear, ["y"], "exp(a + b * x)", {"start": {"a": 1, "b": 0.2}, "groups": "g", "random": "a"}),
+    "Nonlinear": (
+        cs.Nonlinear,
+        ["y"],
+        "exp(a + b * x)",
+        {"start": {"a": 1, "b": 0.2}, "groups": "g", "random": "a"},
+    ),
 }
 
 

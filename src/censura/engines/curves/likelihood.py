@@ -120,7 +120,12 @@ class Plan:
             self._follow(rows, factor) if follow else (anchor, anchor.normal(rows, factor))
         )
         log_mixing, log_weights = held_rule(
-            subjects.family, values, self.nu, subjects.detects / 2, anchor.distance / 2, self.mixing_nodes
+            subjects.family,
+            values,
+            self.nu,
+            subjects.detects / 2,
+            anchor.distance / 2,
+            self.mixing_nodes,
         )
         relative = self.shapes * np.exp(-0.5 * tape.plain(log_mixing))[:, :, None, None]
         placement = normal.root[:, None] @ relative

@@ -112,7 +112,14 @@ class Linearisation:
             and np.abs(np.log((other.distance + 2) / (self.distance + 2))).max() < 0.25
         )
 
-    def adopt(self, other: "Linearisation", kept: Mask, sizes: Integers, subjects: Integers, rows: Integers) -> None:
+    def adopt(
+        self,
+        other: "Linearisation",
+        kept: Mask,
+        sizes: Integers,
+        subjects: Integers,
+        rows: Integers,
+    ) -> None:
         """Take the other's `kept` subjects, given their sizes, and their and their rows' places."""
         for name in ("z", "height", "gradient", "precision", "pull", "distance"):
             getattr(self, name)[subjects[kept]] = getattr(other, name)[kept]

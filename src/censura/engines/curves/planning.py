@@ -46,7 +46,8 @@ def adapted(subjects: Subjects, values: Values, mixing_nodes: int, rough: bool) 
         normals = np.random.default_rng(0).standard_normal((count, copies, dim, dim))
         shapes[..., 1:] = np.linalg.qr(normals)[0]
     nu = values.get("nu", np.inf)
-    plan = Plan(subjects, anchor, found, missed, nu, mixing_nodes, shapes, levels, rules.ladder(dim)
+    plan = Plan(
+        subjects, anchor, found, missed, nu, mixing_nodes, shapes, levels, rules.ladder(dim)
     )
     return _matched(_matched(plan, values, 1 - rough), values, 2 - rough)
 

@@ -15,6 +15,7 @@ from censura.report.plots import (
     curve,
     effects,
     estimates,
+    nonlinear,
     outliers,
     residuals,
     responses,
@@ -22,9 +23,6 @@ from censura.report.plots import (
     spatial,
     temporal,
 )
-
-
-from censura.report.plots import curves, effects, estimates, residuals, smooths, spatial, temporal
 from censura.report.plots.style import panels
 
 if TYPE_CHECKING:
@@ -77,8 +75,8 @@ _OWN: dict[str, Callable[..., Axes]] = {
     "acf": temporal.autocorrelation,
     "variogram": spatial.variogram,
     "map": spatial.kriging,
-    "subjects": curves.subjects,
-    "vpc": curves.predictive_check,
+    "subjects": nonlinear.subjects,
+    "vpc": nonlinear.predictive_check,
 }
 
 
