@@ -47,4 +47,5 @@ def test_bins_groups_and_plots(fit):
     (ax,) = fit.plot("subjects", subjects=[3]).axes
     x, y = ax.lines[0].get_data()
     assert y[-1] == pytest.approx(fit.predict({"id": [3], "t": x[-1:]})["mean"].item())
+    assert len(fit.plot("effects").axes) == 2
     plt.close("all")

@@ -226,7 +226,7 @@ class Engine(ABC):
 
     @property
     def multimodal(self) -> bool:
-        return self.family.skew
+        return self.family.skew or len(self.family.starts()) > 1
 
     def seeded(self, rng: np.random.Generator) -> Self:
         """Its twin whose starts, if any are random, follow this generator."""

@@ -25,6 +25,9 @@ class NonlinearFit(Fit):
 
     @property
     def _plots(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self._usual_plots() + ("effects",) * bool(self.model._groups)
+
+    def _usual_plots(self) -> tuple[str, ...]:
         along = bool(self.model._curve.expression.columns)
         return ("subjects",) * (along and bool(self.model._groups)) + ("vpc",) * along
 
