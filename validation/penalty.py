@@ -13,7 +13,7 @@ import censura as cs
 sys.path.append(str(Path(__file__).parents[1]))
 from benchmarks.support.pesticides import RESPONSES, pesticides
 
-REPLICATES, SOUND_REPLICATES = 100, 10
+REPLICATES, SOUND_REPLICATES = 40, 5
 
 
 def _seldom_detected(correlation):

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from censura.report.plots.samples import box_plot, probability_plot
     from censura.results.comparison import compare, side_by_side
     from censura.results.likelihood_ratio import lr_test
+    from censura.results.storage import read_pickle
     from censura.summaries.description import describe
     from censura.summaries.limits import upper_limit
     from censura.summaries.rank_tests import rank_test
@@ -57,6 +58,7 @@ _HOMES = {
     "lr_test": "results.likelihood_ratio",
     "probability_plot": "report.plots.samples",
     "rank_test": "summaries.rank_tests",
+    "read_pickle": "results.storage",
     "read_table": "data.reading",
     "replicate": "models.many",
     "side_by_side": "results.comparison",
@@ -92,6 +94,7 @@ __all__ = [
     "lr_test",
     "probability_plot",
     "rank_test",
+    "read_pickle",
     "read_table",
     "replicate",
     "side_by_side",

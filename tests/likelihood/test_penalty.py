@@ -43,7 +43,7 @@ def test_the_estimates_maximise_the_stated_penalty():
         loglik = stats.multivariate_normal(x[:2], np.outer(sds, sds) * [[1, r], [r, 1]]).logpdf(y)
         steep = 2 / (1 - r * r) - 2 + np.sum(sd**2 / sds**2)
         far = np.sqrt(1 + np.sum(((x[:2] - mean) / sd) ** 2) / 100)
-        return -(loglik.sum() + scarcity * np.log(1 - r * r) - scarcity**2 * steep / 2 - far)
+        return -(loglik.sum() - scarcity**3 * steep / 2 - far)
 
     best = optimize.minimize(loss, [*mean, *np.log(sd), 1]).x
     model = cs.Regression("a + b ~ 1", pd.DataFrame(y, columns=["a", "b"]))

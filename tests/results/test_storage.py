@@ -1,10 +1,11 @@
 """Fits that earlier releases pickled open whole. Never regenerate a file in tests/stored."""
 
 import json
-import pickle
 from pathlib import Path
 
 import pytest
+
+import censura as cs
 
 STORED = sorted(Path(__file__).parents[1].glob("stored/*.pickle"))
 
@@ -12,7 +13,7 @@ STORED = sorted(Path(__file__).parents[1].glob("stored/*.pickle"))
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
 def test_a_stored_fit_opens_and_works(path):
     fit, expected = (
-        pickle.loads(path.read_bytes()),
+        cs.read_pickle(path),
         json.loads(path.with_suffix(".json").read_text()),
     )
     assert fit.params.to_dict() == pytest.approx(expected["params"], rel=1e-6)

@@ -33,19 +33,17 @@ def for_effects(scale: Tensor, typical: Floats) -> Tensor:
 
 def for_variances(variances: Tensor, typical: Floats, scarcity: float) -> Tensor:
     """For errors, whose likelihood can grow without limit as a variance falls."""
-    return -0.5 * scarcity**2 * (typical / variances).sum()
+    return -0.5 * scarcity**3 * (typical / variances).sum()
 
 
 def for_correlations(scale: Tensor, scarcity: float) -> Tensor:
-    """``s log|R| - s^2 trace(R^-1 - I) / 2``, of the scale's correlation matrix R.
+    """``-s^3 trace(R^-1 - I) / 2``, of the scale's correlation matrix R.
 
-    The first term keeps R off the edge where few cells are detected together. The second
-    outgrows a likelihood that is itself infinite there, as when responses outnumber rows.
+    It outgrows a likelihood that is itself infinite at a singular R, as when responses outnumber
+    rows. A lower power of s would bias high correlations that are seldom detected.
     """
-    matrix = tape.plain(scale)
-    (inverse, size), variances = _inverse(matrix), np.diag(matrix)
-    size, trace = size - np.log(variances).sum(), variances @ np.diag(inverse) - len(matrix)
-    of_size = inverse - np.diag(1 / variances)
-    of_trace = np.diag(np.diag(inverse)) - (inverse * variances) @ inverse
-    slopes = scarcity * of_size - 0.5 * scarcity**2 * of_trace
-    return tape.record(scarcity * size - 0.5 * scarcity**2 * trace, (scale, lambda g: g * slopes))
+    matrix, weight = tape.plain(scale), -0.5 * scarcity**3
+    inverse, variances = _inverse(matrix)[0], np.diag(matrix)
+    slopes = np.diag(np.diag(inverse)) - (inverse * variances) @ inverse
+    trace = variances @ np.diag(inverse) - len(matrix)
+    return tape.record(weight * trace, (scale, lambda g: g * weight * slopes))

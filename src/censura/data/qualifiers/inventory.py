@@ -59,7 +59,7 @@ class Inventory:
         if values.dtype.kind in "mMc":
             return
         numeric = values.dtype.kind in "iuf"
-        if numeric and len(pd.unique(values.array[:200])) > MOST_LEVELS + 1:
+        if numeric and len(values.array[:200].unique()) > MOST_LEVELS + 1:
             self.results.append(name)
             return
         sample = spread_sample(values, 200)
