@@ -25,6 +25,8 @@ _BLOCKS_FAVOUR = 2.0
 _AFFORDABLE_CROSSED = (0.003, 0.015)
 _AFFORDABLE_NESTED = (0.02, 1.0)
 _AFFORDABLE_BY_CELL = (2e-6, 5e-5)
+_WHOLLY_CENSORED_FAVOUR = 4.0
+"""The sparse engine's approximation is at its worst in groups with nothing detected."""
 
 
 def choose_engine(response: Censored, parts: Parts) -> Engine:
@@ -47,6 +49,7 @@ def choose_engine(response: Censored, parts: Parts) -> Engine:
     settled = not dense and len(parts.effects) == parts.n_columns == 1
     inexact = int(response.is_censored.any())
     limit = max(_AFFORDABLE_NESTED[inexact], _AFFORDABLE_BY_CELL[inexact] * response.lower.size)
+    limit *= _WHOLLY_CENSORED_FAVOUR if _mostly_wholly_censored(response, parts) else 1
     cheap = bool(costs) and (settled or min(costs.values()) <= limit)
     if not cheap and parts.effects and not SparseEngine.refusal(parts):
         return SparseEngine(response, parts)
@@ -57,6 +60,12 @@ def choose_engine(response: Censored, parts: Parts) -> Engine:
             "Autoregressive."
         )
     return min(costs, key=costs.__getitem__)(response, parts)
+
+
+def _mostly_wholly_censored(response: Censored, parts: Parts) -> bool:
+    groups = (each for part in parts.effects if (each := part.groups()) is not None)
+    detected = response.is_observed.any(axis=1)
+    return any(np.mean(sums_by(each, detected) == 0) > 0.5 for each in groups)
 
 
 def is_crossed(parts: Parts) -> bool:

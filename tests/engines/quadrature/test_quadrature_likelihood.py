@@ -97,17 +97,17 @@ def by_brute_force(log_integrand, low, high):
     return special.logsumexp(values) + np.log(grid[1] - grid[0])
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@settings(max_examples=40, deadline=None, derandomize=True)
 @given(
     rows=st.sampled_from([1, 30, 5000]),
     limit=st.floats(-6, 4),
     detected=st.sampled_from([0, 0, 1, 5]),
-    log_ratio=st.floats(-3, 2),
+    log_ratio=st.floats(-3, 3),
     lam=st.sampled_from([0.0, 3.0, -100.0, 100.0]),
     digits=st.sampled_from([6.0, 17.0]),
 )
 def test_the_stated_error_covers_the_true_one(rows, limit, detected, log_ratio, lam, digits):
-    """Wholly censored groups are cliffs, up to a hundred times as steep as the prior is wide."""
+    """Wholly censored groups are cliffs, up to a thousand times as steep as the prior is wide."""
     tau = 10**log_ratio
     limit *= max(tau, 1)
     seen, frame = one_group(rows, limit, detected)

@@ -14,7 +14,7 @@ from censura.engines.runs import positions
 from censura.kernels.arrays import Floats, Integers
 from censura.kernels.effects.trapezoid import MOST_ROUNDS, PADDING, judge_grids
 
-MOST_NODES = 600
+MOST_NODES = 1500
 _MARGIN = 1.3
 
 LogIntegrand = Callable[[Integers, Floats, bool], tuple[Floats, Any]]

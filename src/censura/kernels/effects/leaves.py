@@ -22,7 +22,7 @@ from censura.kernels.lanes import (
 )
 from censura.kernels.special.gaussian import DENSITY_AT_ZERO, exp
 
-MOST_NODES = 256 * WIDTH
+MOST_NODES = 4096 * WIDTH
 _CERTAIN = 8.3
 _LOG_DENSITY_AT_ZERO = math.log(DENSITY_AT_ZERO)
 
@@ -87,7 +87,7 @@ def integrate_leaves(
     """Adapt the rules in place. Each row of `levels` turns from probabilities to quantiles."""
     axis = len(cells.loadings) - 1
     bounds, none = np.empty(len(cells.copies) + PADDING), np.empty((0, WIDTH))
-    values, work = np.zeros(MOST_NODES + PADDING), np.empty(MOST_NODES + 2 * PADDING)
+    values, work = np.empty(MOST_NODES + PADDING), np.empty(MOST_NODES + 2 * PADDING)
     for row in range(len(rules.leaf)):
         leaf, path = rules.leaf[row], rules.path[row]
         first, last = cells.edges[2 * leaf + 1], cells.edges[2 * leaf + 2]
@@ -99,6 +99,7 @@ def integrate_leaves(
                 z = start + step * counting_from(k)
                 value = _censored(cells, first, last, bounds, path[0], z, none)
                 store(values[k:], 0, value + z * (linear + square * z))
+            store(values[count:], 0, 0.0)
             peak, shift, length, spacing = revise(values, count, digits[row])
             if not spacing > 0 or count == MOST_NODES or number == MOST_ROUNDS - 1:
                 break
