@@ -251,3 +251,15 @@ def test_the_posterior_of_large_groups_gives_effects_and_predictions():
     new = pd.DataFrame({"g": [3, 99], "t": 0.0})
     assert_allclose(model.predict(idata, new)["mean"], fit.predict(new)["mean"], atol=0.2)
     assert idata.log_likelihood["y"].shape == (1, 150, 15)
+
+
+@pytest.mark.bayes
+def test_small_crossed_groups_are_sampled_exactly_and_leave_out_rows():
+    model = cs.Mixed("left(y, c) ~ 1 + (1 | a) + (1 | b)", crossed_frame(0.1, 6, 4))
+    idata = model.sample(40, tune=60, chains=1, seed=0)
+    assert isinstance(model._engine, CrossedBlock)
+    assert idata.log_likelihood["y"].shape == (1, 40, 24)
+    drawn = model.sample_random_effects(idata)
+    assert {name: each.shape[2] for name, each in drawn.items()} == {"a": 6, "b": 4}
+    with pytest.raises(cs.InputError, match="independent groups"):
+        model.fit().distances()

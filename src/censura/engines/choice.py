@@ -64,7 +64,7 @@ def choose_engine(response: Censored, parts: Parts) -> Engine:
 
 def _mostly_wholly_censored(response: Censored, parts: Parts) -> bool:
     groups = (each for part in parts.effects if (each := part.groups()) is not None)
-    detected = response.is_observed.any(axis=1)
+    detected = response.is_observed.sum(axis=1)
     return any(np.mean(sums_by(each, detected) == 0) > 0.5 for each in groups)
 
 

@@ -103,6 +103,18 @@ def test_every_method_reaches_the_maximum_in_large_groups(method, family):
     assert fit.converged and fit.loglik == pytest.approx(best.loglik, abs=0.05)
 
 
+@pytest.mark.parametrize("ratio", [30, 200])
+def test_effects_that_dwarf_the_errors_keep_their_standard_errors(ratio):
+    """A balanced design has them in closed form."""
+    rng, g = np.random.default_rng(0), np.repeat(range(20), 300)
+    frame = pd.DataFrame({"g": g, "y": ratio * rng.normal(size=20)[g] + rng.normal(size=len(g))})
+    fit = model_on(QuadratureEngine, "y ~ 1 + (1 | g)", frame).fit()
+    means = frame.groupby("g")["y"].transform("mean")
+    between, within = means.var(ddof=0), ((frame["y"] - means) ** 2).sum() / 5980
+    expected = [np.sqrt(between / 20), within * np.sqrt(2 / 5980), between * np.sqrt(2 / 20)]
+    assert_allclose(fit.bse, expected, rtol=0.01)
+
+
 def test_louis_gives_the_observed_errors():
     fit = model_on(QuadratureEngine, "left(y, c) ~ t + (1 | g/h)", grouped_frame(0.3, 15, 20)).fit()
     assert_allclose(np.sqrt(np.diag(fit.cov_params("louis"))), fit.bse, rtol=0.05)

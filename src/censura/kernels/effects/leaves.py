@@ -52,11 +52,12 @@ class Moments(NamedTuple):
 
 @inlined
 def _quadratic(gram: Floats, path: Floats) -> tuple[float, float, float]:
-    """The prior and the observed cells, as a polynomial in the last axis."""
-    last, constant, linear = len(path) - 1, 0.0, 0.0
-    for j in range(last):
+    """The prior and the observed cells, as a polynomial in a move of the last axis."""
+    last = len(path) - 1
+    constant, linear = -0.5 * path[last] ** 2, -path[last]
+    for j in range(last + 1):
         linear -= gram[last, j] * path[j]
-        for k in range(last):
+        for k in range(last + 1):
             constant -= 0.5 * gram[j, k] * path[j] * path[k]
     return constant + _LOG_DENSITY_AT_ZERO, linear, -0.5 * (1.0 + gram[last, last])
 
@@ -92,26 +93,26 @@ def integrate_leaves(
         leaf, path = rules.leaf[row], rules.path[row]
         first, last = cells.edges[2 * leaf + 1], cells.edges[2 * leaf + 2]
         fill_bounds(cells, first, last, path, axis, bounds)
-        constant, linear, square = _quadratic(cells.gram[leaf], path)
-        start, step, count, peak = path[axis], rules.step[row], rules.nodes[row], 0.0
+        step, count, peak, constant = rules.step[row], rules.nodes[row], 0.0, 0.0
         for number in range(MOST_ROUNDS):
+            constant, linear, square = _quadratic(cells.gram[leaf], path)
             for k in range(0, count, WIDTH):
-                z = start + step * counting_from(k)
-                value = _censored(cells, first, last, bounds, path[0], z, none)
-                store(values[k:], 0, value + z * (linear + square * z))
+                move = step * counting_from(k)
+                value = _censored(cells, first, last, bounds, path[0], path[axis] + move, none)
+                store(values[k:], 0, value + move * (linear + square * move))
             store(values[count:], 0, 0.0)
             peak, shift, length, spacing = revise(values, count, digits[row])
             if not spacing > 0 or count == MOST_NODES or number == MOST_ROUNDS - 1:
                 break
             count = min(WIDTH * math.ceil((length / spacing + 0.99) / WIDTH), MOST_NODES)
-            start, step = start + shift * step, step * length / (count - 1)
+            path[axis], step = path[axis] + shift * step, step * length / (count - 1)
         summed, errors[row] = log_sum(values, count, peak)
         rules.log_integral[row] = constant + summed + math.log(step)
-        path[axis], rules.step[row], rules.nodes[row] = start, step, count
+        rules.step[row], rules.nodes[row] = step, count
         if levels.shape[1]:
             invert(values, count, peak, levels[row], work)
             for draw in range(levels.shape[1]):
-                levels[row, draw] = start + step * levels[row, draw]
+                levels[row, draw] = path[axis] + step * levels[row, draw]
 
 
 @kernel
@@ -126,14 +127,17 @@ def add_moments(cells: Cells, rules: Rules, shares: Floats, out: Moments) -> Non
         first, last = cells.edges[2 * leaf + 1], cells.edges[2 * leaf + 2]
         fill_bounds(cells, first, last, path, axis, bounds)
         constant, linear, square = _quadratic(cells.gram[leaf], path)
-        mean = second = 0.0
+        # The weights' own sum stands for the share, so that their rounding cancels in a residual.
+        mass = mean = second = 0.0
         for k in range(0, rules.nodes[row], WIDTH):
-            z = path[axis] + step * counting_from(k)
+            move = step * counting_from(k)
+            z = path[axis] + move
             value = _censored(cells, first, last, bounds, path[0], z, slopes)
-            value += z * (linear + square * z) + (constant - rules.log_integral[row])
+            value += move * (linear + square * move) + (constant - rules.log_integral[row])
             weight = shares[row] * where(splat(step) > 0.0, step * exp(value), 1 / WIDTH)
             moment = weight * z
-            mean, second = mean + total(moment), second + total(moment * z)
+            mass, mean = mass + total(weight), mean + total(moment)
+            second += total(moment * z)
             for cell in range(first, last):
                 d_bound = load(slopes, 2 * (cell - first))
                 pull = total(weight * d_bound)
@@ -147,7 +151,7 @@ def add_moments(cells: Cells, rules: Rules, shares: Floats, out: Moments) -> Non
             out.path[leaf, j, axis] += mean * path[j]
             out.path[leaf, axis, j] += mean * path[j]
             for k in range(axis):
-                out.path[leaf, j, k] += shares[row] * path[j] * path[k]
+                out.path[leaf, j, k] += mass * path[j] * path[k]
 
 
 @kernel
