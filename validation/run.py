@@ -4,6 +4,7 @@ import re
 import sys
 from pathlib import Path
 
+import answers
 import frequentist
 import penalty
 import ranks
@@ -14,9 +15,11 @@ PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 
 
 def main(names):
-    for name in names or [*DESIGNS, "ranks", *summaries.STUDIES, *penalty.STUDIES]:
+    for name in names or [*DESIGNS, "ranks", "answers", *summaries.STUDIES, *penalty.STUDIES]:
         if name == "ranks":
             table, words = ranks.study()
+        elif name == "answers":
+            table, words = answers.study()
         elif name in penalty.STUDIES:
             table, words = penalty.study(name)
         elif name in summaries.STUDIES:
