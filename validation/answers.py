@@ -40,7 +40,9 @@ def study():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cs.CensuraWarning)
         for rows in (40, 200):
-            shares = pd.DataFrame([_linear(_table(seed, rows)) for seed in range(REPLICATES)]).mean()
+            shares = pd.DataFrame(
+                [_linear(_table(seed, rows)) for seed in range(REPLICATES)]
+            ).mean()
             smooth = np.mean([_smooth(_table(seed, rows)) for seed in range(SMOOTH_REPLICATES)])
             table.append({"rows": str(rows), **shares, "smooth rejected": smooth})
     words = f"{REPLICATES} tables of each size, and {SMOOTH_REPLICATES} for the smooth."

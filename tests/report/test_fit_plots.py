@@ -78,3 +78,10 @@ def test_healy_s_plot_is_straight_only_under_the_right_family():
             np.diff(fit.plot("healy").axes[0].collections[-1].get_offsets())
         ).max()
     assert gaps["student_t"] < 0.05 < 0.12 < gaps["normal"]
+
+
+def test_a_heavy_tailed_mixture_has_a_curve():
+    data = cloud(100).assign(a=lambda d: d["a"] + 8 * (d["zone"] == "s$"))
+    fit = cs.Mixture("a ~ x", data, family="student_t", starts=1).fit()
+    x, y = fit.plot("curve").axes[0].lines[0].get_data()
+    assert y == pytest.approx(fit.predict({"x": x})["mean"].to_numpy())

@@ -1,6 +1,6 @@
 """Finite mixtures of censored regressions."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from numbers import Integral
@@ -221,8 +221,10 @@ class Mixture(Model):
         draws = self._draws(idata)
         return self._memberships(list(draws.values(draws.spread(_DRAWS_IN_MEMBERSHIPS))), data)
 
-    def _population(self, frame: pd.DataFrame, given: Collection[str], fitted: bool) -> Population:
-        one = super()._population(frame, given, fitted)
+    def _population(
+        self, frame: pd.DataFrame, settings: Mapping[str, Any], fitted: bool
+    ) -> Population:
+        one = super()._population(frame, settings, fitted)
         return MixturePopulation(one.parts, one.readings, count=self._engine.count)
 
     def _of_rows(self, data: Any, responses: bool) -> MixtureEngine:

@@ -72,7 +72,7 @@ def curve(
                 f"by={by!r} must be another predictor, of at most {_MOST_CURVES} levels."
             )
     place, known, grid = _abscissa(model, x, 200 if model._location_is_mean else 50)
-    index = engine.family.mixing.tail_index(fit._values)
+    index = model._population(model.data.iloc[:1], {}, fitted=False).tail_index(fit._values)
     median = original_scale or index <= (2 if model._location_is_mean else 1e300)
     statistic, rows = "median" if median else "mean", None
     if len(model.data) > _MOST_AVERAGED:

@@ -18,7 +18,7 @@ from censura.parts.parameters import ParameterSpace, Values
 from censura.parts.part import Cells
 from censura.parts.smooths import KEY, Smooths
 from censura.results.answers.protocol import AnsweringModel, TestedTerm
-from censura.results.answers.uncertainty import Estimates, Uncertainty
+from censura.results.answers.uncertainty import DrawnEstimates, Estimates, Uncertainty
 
 _OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul}
 _OPERATORS |= {ast.Div: operator.truediv, ast.Pow: operator.pow}
@@ -161,6 +161,15 @@ def _given(found: Estimates, own: Integers, others: Integers) -> Estimates:
     return found.at(np.append(own, others)).mapped(matrix)
 
 
+def _freedom(found: Estimates, variance: int, weights: Integers) -> float:
+    """``2 tr F - tr F^2``, where F is the share of the weights' variance that the data remove."""
+    root = found.root[weights] / math.sqrt(max(found.estimate[variance], 1e-300))
+    if isinstance(found, DrawnEstimates):
+        root = DrawnEstimates(found.draws[weights] / np.sqrt(found.draws[variance])).root
+    left = np.linalg.svd(np.nan_to_num(root), compute_uv=False) ** 2
+    return float((1 - np.minimum(left, 1) ** 2).sum())
+
+
 def _smooth_tests(
     model: AnsweringModel, spread: Uncertainty, response: str | None
 ) -> dict[str, dict[str, float]]:
@@ -181,9 +190,9 @@ def _smooth_tests(
             heights = found.at(places.astype(int)).mapped(
                 np.asarray(np.linalg.qr(columns, mode="r"))
             )
-            prior = max(found.estimate[space.places[KEY]][k], 1e-300)
-            left = np.linalg.svd(np.nan_to_num(found.root[space.size + weights]), compute_uv=False)
-            freedom = len(straight) + (1 - np.minimum(left**2 / prior, 1) ** 2).sum()
+            freedom = len(straight) + _freedom(
+                found, space.places[KEY].start + k, space.size + weights
+            )
             axes = np.linalg.svd(np.nan_to_num(heights.root), full_matrices=False)[0]
             tests[name] = heights.mapped(axes.T[: max(math.ceil(freedom - 0.05), 1)]).test()
     return tests
