@@ -76,7 +76,8 @@ def _histogram(fit: Any, ax: Axes, column: int, legend: bool) -> None:
     for k, (curve, share) in enumerate(zip(curves, fit._values["share"], strict=True)):
         ax.plot(grid, curve, color=_colour(k), label=f"component {k}, {share:.0%}")
     ax.plot(grid, curves.sum(axis=0), color="black", linewidth=0.8, linestyle="--", label="mixture")
-    ax.set_ylim(0, min(ax.get_ylim()[1], 2 * bottom.max()) * (1.35 if legend else 1))
+    top = np.clip(curves.sum(axis=0).max(), bottom.max(), 2 * bottom.max())
+    ax.set_ylim(0, top * (1.35 if legend else 1.05))
     finish(ax, f"Components: {name}", name, "density", legend)
 
 
