@@ -26,7 +26,7 @@ plugins:
 nav:
   - Start: [index.md, water.md, trials.md, astronomy.md]
   - Data: [censored-data.md, files.md, summaries.md]
-  - Models: [regression.md, mixed.md, smooths.md, nonlinear.md, measurement-error.md, autoregressive.md, spatial.md, parts.md]
+  - Models: [regression.md, mixed.md, smooths.md, nonlinear.md, mixtures.md, measurement-error.md, autoregressive.md, spatial.md, parts.md]
   - Inference: [fitting.md, answers.md, posterior.md, priors.md, warnings.md, plots.md, many-fits.md]
   - Tools: [command-line.md, distributions.md, pymc.md, from-r.md]
   - Evidence: [validation.md, performance.md, numerics.md]

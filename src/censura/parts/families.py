@@ -14,6 +14,7 @@ from censura.parts.mixing import BetaMixing, GammaMixing, Mixing, NodeMixing, Tw
 from censura.parts.parameters import (
     Estimates,
     Fixed,
+    Fraction,
     Parameter,
     Values,
     between,
@@ -188,11 +189,8 @@ def _uncontaminated(values: Values) -> bool:
 
 
 @dataclass(eq=False)
-class OutlierShare(Parameter):
+class OutlierShare(Fraction):
     """The contaminated normal's nu."""
-
-    def positive(self) -> Mask:
-        return np.ones((), dtype=bool)
 
     def constrain(self, free: Tensor, values: Values) -> Tensor:
         return between(free[0], _FEWEST_OUTLIERS, _MOST_OUTLIERS)
@@ -214,11 +212,8 @@ class OutlierShare(Parameter):
 
 
 @dataclass(eq=False)
-class OutlierPrecision(Parameter):
+class OutlierPrecision(Fraction):
     """The contaminated normal's rho, which turns at the normal."""
-
-    def positive(self) -> Mask:
-        return np.ones((), dtype=bool)
 
     def constrain(self, free: Tensor, values: Values) -> Tensor:
         return tape.exp(-(free[0] ** 2))

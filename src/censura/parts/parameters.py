@@ -16,6 +16,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from censura.errors import InputError
 from censura.kernels.arrays import Floats, Mask
@@ -123,6 +124,14 @@ def between(free: Tensor, low: Any, high: Any) -> Tensor:
 
 def from_between(value: Any, low: Any, high: Any) -> Floats:
     return np.atleast_1d(np.arcsin(np.clip((2 * value - low - high) / (high - low), -1, 1)))
+
+
+@dataclass(eq=False)
+class Fraction(Parameter, ABC):
+    """Its entries lie between 0 and 1, and their intervals are symmetric in the log odds."""
+
+    def wald_limits(self, estimate: Floats, reach: Floats) -> Floats:
+        return special.expit(special.logit(estimate) + reach / (estimate * (1 - estimate)))
 
 
 @dataclass(eq=False)

@@ -156,3 +156,15 @@ def test_tests_and_options_follow_the_family():
         cs.lr_test(slash, fitted("regression", "skew_t"))
     with pytest.raises(cs.InputError, match="share of outliers"):
         example("regression", "contaminated_normal", nu=4)
+
+
+@pytest.mark.bayes
+@BOTH
+def test_the_default_posterior_agrees_with_the_maximum(family):
+    y = LAWS[family]([0.0], [[1.0]], **SHAPES[family]).rvs(200, np.random.default_rng(0)).ravel()
+    model = cs.Regression("left(y, limit=-1) ~ 1", {"y": y}, family=family)
+    fit, idata = model.fit(), model.sample(300, tune=200, chains=2, log_likelihood=False)
+    table = cs.side_by_side(fit, idata)
+    assert table["r_hat"].max() < 1.05 and idata.sample_stats["diverging"].mean() < 0.01
+    assert table["estimate"].between(table["lower"], table["upper"]).all()
+    assert family == "slash" or (table.loc[["nu", "rho"], "ml_upper"] < 1).all()

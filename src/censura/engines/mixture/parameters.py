@@ -10,7 +10,7 @@ from scipy import linalg, special
 
 from censura.kernels.arrays import Floats, Mask
 from censura.parts import tape
-from censura.parts.parameters import Estimates, Fixed, Parameter, Values
+from censura.parts.parameters import Estimates, Fixed, Fraction, Parameter, Values
 from censura.parts.tape import Tensor
 
 SHARE, AXIS = "share", "component"
@@ -39,7 +39,7 @@ def mixture_members(members: Sequence[Parameter], count: int) -> list[Parameter]
 
 
 @dataclass(eq=False)
-class Shares(Parameter):
+class Shares(Fraction):
     """They sum to one, so tables lack the last. Their logs move along orthonormal contrasts."""
 
     @cached_property
@@ -62,9 +62,6 @@ class Shares(Parameter):
         holds = (share > 0) & (abs(share.sum() - 1) < 1e-3)
         self.require(holds, estimates, "positive, with a sum of one")
         return share / share.sum()
-
-    def wald_limits(self, estimate: Floats, reach: Floats) -> Floats:
-        return special.expit(special.logit(estimate) + reach / (estimate * (1 - estimate)))
 
     def penalty(self, free: Tensor, values: Values, scarcity: float) -> Tensor:
         """Half a row more in each component."""
