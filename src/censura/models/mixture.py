@@ -221,15 +221,10 @@ class Mixture(Model):
         draws = self._draws(idata)
         return self._memberships(list(draws.values(draws.spread(_DRAWS_IN_MEMBERSHIPS))), data)
 
-<<<<<<< Updated upstream
     def _population(
         self, frame: pd.DataFrame, settings: Mapping[str, Any], fitted: bool
     ) -> Population:
         one = super()._population(frame, settings, fitted)
-=======
-    def _population(self, frame: pd.DataFrame, given: Mapping[str, Any], fitted: bool) -> Population:
-        one = super()._population(frame, given, fitted)
->>>>>>> Stashed changes
         return MixturePopulation(one.parts, one.readings, count=self._engine.count)
 
     def _of_rows(self, data: Any, responses: bool) -> MixtureEngine:
