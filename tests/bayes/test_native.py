@@ -10,6 +10,8 @@ import pytensor
 import pytest
 from examples import KINDS, example, fitted, sampled
 from numpy.testing import assert_allclose
+from part_cases import build
+from pytensor.graph.traversal import graph_inputs
 from scipy import stats
 
 import censura as cs
@@ -152,3 +154,19 @@ def test_arviz_draws_with_no_arguments(tidy, tmp_path):
         plt.close("all")
     idata.to_netcdf(str(tmp_path / "posterior.nc"), engine="h5netcdf")
     assert az.loo(az.from_netcdf(str(tmp_path / "posterior.nc"))).se == az.loo(idata).se
+
+
+@pytest.mark.parametrize("kind", ["Nonlinear", "Mixture"])
+def test_an_engine_with_no_graph_code_is_native_too(kind):
+    model = build(kind)
+    estimates = {name: 0.95 * value for name, value in model.fit().estimates.items()}
+    estimates |= {"share": np.array([0.4, 0.6])} if "share" in estimates else {}
+    graph = model.to_pymc().copy()
+    assert loglik_at(graph, estimates) == pytest.approx(model.loglik(estimates), abs=0.1)
+    assert pm.draw(graph["y"], random_seed=0).shape == (len(model.data), len(model.responses))
+
+
+def test_the_data_have_the_distinct_names_that_nutpie_needs():
+    inputs = graph_inputs([example("mixed").to_pymc().logp()])
+    names = [each.name for each in inputs if hasattr(each, "get_value")]
+    assert None not in names and len(set(names)) == len(names) > 2

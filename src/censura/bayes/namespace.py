@@ -1,5 +1,6 @@
 """The namespace `xp` on which parts and engines write their formulas into a graph."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -23,16 +24,17 @@ class GraphNamespace:
     def __init__(self, context: Context | None = None) -> None:
         """Only latent variables need the `context`."""
         self.context = context
+        # nutpie tells shared variables apart by name.
+        self._numbers = itertools.count()
         self.corrections: dict[str, Tensor] = {}
         """By name, what latent variables add to the log-density beyond the engine's term."""
 
     def __getattr__(self, name: str) -> Any:
         return getattr(pt, name)
 
-    @staticmethod
-    def data(array: np.ndarray) -> Tensor:
+    def data(self, array: np.ndarray) -> Tensor:
         """Data enter as shared variables, since a large constant stops PyTensor's cache."""
-        return pytensor.shared(np.array(array, order="C"))
+        return pytensor.shared(np.array(array, order="C"), f"_data_{next(self._numbers)}")
 
     def kernel(self, name: str, integers: Integers, floats: Floats, arguments: Any) -> Tensor:
         """A whole log-likelihood by a kernel of `kernels.program.packed`."""
