@@ -1,6 +1,6 @@
 """The papers' simulation designs. docs/validation.md describes each."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,16 @@ class Design(NamedTuple):
     """(rng, size) -> a function of the family that gives the model of one simulated table."""
     truth: dict
     sizes: tuple
-    families: tuple
+    families: tuple = ("normal",)
+    replicates: int = 300
+    options: Mapping = {}
+    """Of `fit`."""
+    engine: str = ""
+    """The start of the name of the engine that must serve it."""
+    curve: Callable | None = None
+    """fit -> a table of points on a curve, with their truth."""
+    profiled: tuple = ()
+    """The parameters that get a profile interval, in place of Wald's."""
 
 
 def drawn(model, frame, names, truth, rng, family):
@@ -141,6 +150,7 @@ DESIGNS = {
     "measurement-error": Design(instruments, INSTRUMENTS, (100, 400), ("student_t",)),
     "autoregressive": Design(series, SERIES, (100, 600), ("student_t",)),
     "spatial": Design(field, FIELD, (100, 300), ("normal",)),
+    "spatial-reml": Design(field, FIELD, (100,), options={"reml": True}),
     "regression-outliers": _twisted(regression, "outliers", REGRESSION, 300, _SKEW),
     "regression-slash": _twisted(regression, "slash", REGRESSION, 300, _SKEW),
     "mixed-outliers": _twisted(mixed, "outliers", MIXED, 100, _SKEW),

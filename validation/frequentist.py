@@ -3,33 +3,44 @@
 import warnings
 from functools import partial
 
+import designs
 import numpy as np
+import numpy_designs
 import pandas as pd
-from designs import DESIGNS
 
 import censura as cs
 
-REPLICATES = 300
+DESIGNS = designs.DESIGNS | numpy_designs.DESIGNS
 
 
 def flat_truth(truth, labels):
-    """The truth under the labels of `fit.params`, with a matrix's lower triangle alone."""
+    """The truth under the labels of `fit.params`, with a square scale's lower triangle alone."""
     flat = pd.Series(np.nan, labels)
     for name, value in truth.items():
         value = np.asarray(value, dtype=float)
-        entries = value[np.tril_indices(len(value))] if name in ("Sigma", "D") else value.ravel()
-        flat[[label.partition("[")[0] == name for label in labels]] = entries
+        square = name in ("Sigma", "D") and value.ndim == 2
+        entries = value[np.tril_indices(len(value))] if square else value.ravel()
+        flat[[name in (label, label.partition("[")[0]) for label in labels]] = entries
     return flat.dropna()
 
 
 def trial(name, size, family, rng):
     design = DESIGNS[name]
     with warnings.catch_warnings(action="ignore", category=cs.CensuraWarning):
-        fit = design.build(rng, size)(family).fit(progress=False)
-    if not fit.converged:
-        raise RuntimeError("did not converge")
-    truth = flat_truth(design.truth, fit.params.index)
-    table = pd.concat([truth.rename("truth"), fit.params, fit.bse, fit.conf_int()], axis=1)
+        model = design.build(rng, size)(family)
+        if not (engine := type(model._engine).__name__).startswith(design.engine):
+            raise RuntimeError(f"{engine} served it")
+        fit = model.fit(progress=False, **design.options)
+        if not fit.converged:
+            raise RuntimeError("did not converge")
+        truth = flat_truth(design.truth, fit.params.index).rename("truth")
+        table = pd.concat([truth, fit.params, fit.bse, fit.conf_int()], axis=1)
+        if design.profiled:
+            limits = fit.conf_int(method="profile", params=design.profiled)
+            profiles = table.loc[limits.index].assign(**limits).rename("{}, profile".format)
+            table = pd.concat([table, profiles])
+        if design.curve:
+            table = pd.concat([table, design.curve(fit)])
     return (
         table.dropna(subset="truth")
         .reset_index(names="parameter")
@@ -38,7 +49,7 @@ def trial(name, size, family, rng):
 
 
 def summarised(rows):
-    has_interval = rows.dropna(subset="se")
+    has_interval = rows.dropna(subset="lower")
     covered = has_interval["truth"].between(has_interval["lower"], has_interval["upper"])
     errors = rows["estimate"] - rows["truth"]
     return pd.Series(
@@ -54,15 +65,15 @@ def summarised(rows):
 
 
 def study(name):
-    """The design's table, and a line on the failures of each of its cases."""
-    design, tables, lines = DESIGNS[name], [], []
+    """A row for each parameter of each size and family."""
+    design, tables = DESIGNS[name], []
     for size in design.sizes:
         for family in design.families:
-            rows = cs.replicate(partial(trial, name, size, family), REPLICATES, seed=size)
+            rows = cs.replicate(partial(trial, name, size, family), design.replicates, seed=size)
             good = rows[rows["error"] == ""]
+            case = {"size": size, "family": family, "fits": design.replicates}
+            case["failed"] = (rows["error"] != "").sum()
+            case["boundary"] = good.drop_duplicates("replicate")["edge"].sum()
             table = good.groupby("parameter", sort=False).apply(summarised).reset_index()
-            case = f"n = {size}" if len(design.sizes) > 1 else family
-            tables.append(table.assign(case=case)[["case", *table.columns]])
-            edges = good.drop_duplicates("replicate")["edge"].sum()
-            lines.append(f"{case}: {(rows['error'] != '').sum()} failed, {edges} on a boundary")
-    return pd.concat(tables), f"Of {REPLICATES} fits, with {'; with '.join(lines)}."
+            tables.append(table.assign(**case)[[*case, *table.columns]])
+    return pd.concat(tables)
