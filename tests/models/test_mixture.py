@@ -197,11 +197,11 @@ def test_weights_count_rows_and_a_truncation_divides_the_whole_mixture():
 
 def test_a_spike_on_equal_values_loses_to_a_real_maximum():
     rng = np.random.default_rng(0)
-    y = np.concatenate([rng.normal(size=60), rng.normal(3, 1, 40), np.full(6, 1.5)])
+    y = np.concatenate([rng.normal(size=60), rng.normal(3, 1, 40), np.full(6, 6.0)])
     model = cs.Mixture("y ~ 1", {"y": y})
     fit = model.fit()
     assert fit.converged and not fit.at_boundary and fit.estimates["Sigma"].min() > 0.2
-    spike = {"share": [0.06, 0.94], "beta": [1.5, 1.2], "Sigma": [1e-4, 3]}
+    spike = {"share": [0.06, 0.94], "beta": [6, 1.2], "Sigma": [1e-4, 3]}
     with pytest.warns(cs.BoundaryWarning, match="collapsed"):
         collapsed = model.fit(start=spike)
     assert collapsed.loglik > fit.loglik and not collapsed.converged

@@ -36,7 +36,7 @@ def test_the_slash_is_exact_however_far_out_a_value_or_a_limit_lies(nu, far):
     assert model.loglik({"beta": 0, "Sigma": 1, "nu": nu}) == pytest.approx(sum(exact), abs=1e-5)
 
 
-@pytest.mark.parametrize(("limit", "detects"), [(-6.0, 0), (0.0, 0), (-3.0, 60), (2.0, 20)])
+@pytest.mark.parametrize(("limit", "detects"), [(-40.0, 0), (0.0, 0), (-3.0, 60), (2.0, 20)])
 def test_a_long_block_with_many_limits_is_within_the_error_that_it_reports(limit, detects):
     """Rows with a serial correlation of zero share only their mixing variable."""
     rng, rows, nu = np.random.default_rng(0), 30 + detects, 1.3
