@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 from page import FAMILIES, labelled
 
 import censura as cs
@@ -30,19 +31,29 @@ def zhong(page, data):
 def valeriano(page, data):
     page.text("""## The model of Valeriano (2024, table 22)
 
-        A random slope and AR(1) errors. The thesis leaves out 12 unnamed rows, so its
-        log-likelihoods cannot be compared. Its AR(1) runs in weeks and ours counts visits, so
-        `phi` and `sigma2` differ in meaning. The fixed effects of the skew-t model agree within
-        a standard error.""")
+        A random slope, and AR(1) errors that count whole weeks, so `time` is `round(day / 7)`.
+        The thesis leaves out 12 unnamed rows, so its log-likelihoods cannot be compared.""")
     data = data.assign(
-        week=data["day"] / 7, cd4_z=(data["cd4"] - data["cd4"].mean()) / data["cd4"].std()
+        week=data["day"] / 7,
+        whole_week=(data["day"] / 7).round(),
+        cd4_z=(data["cd4"] - data["cd4"].mean()) / data["cd4"].std(),
     )
     formula = "log10(left(rna, below)) ~ week + sqrt(week) + cd4_z"
-    options = {"groups": "subject", "random": "0 + week", "correlation": "ar"}
+    options = {"groups": "subject", "random": "0 + week", "correlation": "ar", "time": "whole_week"}
     fits = {family: cs.Mixed(formula, data, family=family, **options).fit() for family in FAMILIES}
     page.likelihoods(
         fits, dict(zip(FAMILIES, [-291.201, -281.161, -290.64, -278.755], strict=True))
     )
+    page.text("The correlation of errors a week apart, `phi`, agrees in every family:")
+    phi = {
+        "published": dict(zip(FAMILIES, [0.857, 0.863, 0.860, 0.866], strict=True)),
+        "ML": {family: fit.params["phi"] for family, fit in fits.items()},
+        "se": {family: fit.bse["phi"] for family, fit in fits.items()},
+    }
+    page.table(pd.DataFrame(phi))
+    page.text("""In the skew-t model, every estimate but `lam` is within a standard error of the
+        published one. Our likelihood rises all the way to an infinite skewness, and the prior
+        keeps the posterior's finite.""")
     fit = fits["skew_t"]
     idata = page.estimates(
         fit, labelled(fit, 3.734, 0.129, -0.969, -0.344, 0.102, 0.002, 0.866, 1.668, 2.946)

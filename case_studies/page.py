@@ -36,18 +36,20 @@ class Page:
         plt.close(figure)
         self.parts.append(f"![{caption}]({file})")
 
-    def likelihoods(self, fits, published):
+    def likelihoods(self, fits, published=None):
         table = cs.compare(fits)[["loglik", "aic", "at_boundary"]]
-        table.insert(0, "published", pd.Series(published, dtype=float))
+        if published:
+            table.insert(0, "published", pd.Series(published, dtype=float))
         self.table(table)
 
-    def estimates(self, fit, published):
-        """The published estimates, by label, beside ML and the posterior, which it returns."""
-        idata = fit.model.sample(progress=False)
+    def estimates(self, fit, published=None, **sampling):
+        """ML beside the posterior, which it returns: all estimates, or those published by label."""
+        idata = fit.model.sample(progress=False, **sampling)
         both = cs.side_by_side(fit, idata)
-        table = both.loc[list(published), ["estimate", "se", "mean", "sd"]]
+        table = both.loc[list(published or fit.params.index), ["estimate", "se", "mean", "sd"]]
         table.columns = ["ML", "se", "posterior mean", "sd"]
-        table.insert(0, "published", pd.Series(published, dtype=float))
+        if published:
+            table.insert(0, "published", pd.Series(published, dtype=float))
         self.table(table)
         diverging = float(idata.sample_stats["diverging"].mean())
         self.text(
