@@ -3,6 +3,7 @@
 import math
 import sys
 import time
+from importlib.util import find_spec
 from types import TracebackType
 from typing import Any, Self
 
@@ -64,7 +65,9 @@ def _start_bar() -> Any:
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
-    bar = Progress(*columns, console=Console(stderr=True))
+    # In a notebook rich draws with ipywidgets, and warns if that is missing.
+    console = Console(stderr=True, force_jupyter=None if find_spec("ipywidgets") else False)
+    bar = Progress(*columns, console=console)
     bar.add_task("", total=None)
     bar.start()
     return bar
