@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot as plt
+from page import careless
 
 import censura as cs
 
@@ -24,8 +25,11 @@ def trial(rng):
     frame = frame.assign(
         y=np.maximum(y, limit), below=y < limit, half=np.where(y < limit, limit / 2, y)
     )
-    formulas = {"censored": "log(left(y, below)) ~ later", "half the limit": "log(half) ~ later"}
-    tables = {name: cs.Regression(f, frame).fit().summary().table for name, f in formulas.items()}
+    fits = {
+        "censored": cs.Regression("log(left(y, below)) ~ later", frame).fit(),
+        "half the limit": careless(cs.Regression, "log(half) ~ later", frame),
+    }
+    tables = {name: fit.summary().table for name, fit in fits.items()}
     return pd.DataFrame({name: t.loc["beta[later]"] for name, t in tables.items()}).T.reset_index()
 
 
@@ -35,7 +39,7 @@ def write(page):
     censored = cs.Regression(
         "log(left(pb, pb_censored)) + log(left(zn, zn_censored)) ~ 1", data
     ).fit()
-    substituted = cs.Regression("log(pb) + log(zn) ~ 1", halved).fit()
+    substituted = careless(cs.Regression, "log(pb) + log(zn) ~ 1", halved)
     page.text(f"""# What substituting half the limit does
 
         Lead in Virginia's streams (µg/L) is below its limit at 78% of the sites, and zinc at

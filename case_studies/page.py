@@ -1,6 +1,7 @@
 """Collect a study's text, tables and figures into one Markdown page."""
 
 import inspect
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -60,6 +61,12 @@ class Page:
 
     def save(self):
         (RESULTS / f"{self.name}.md").write_text("\n\n".join(self.parts) + "\n", "utf-8")
+
+
+def careless(model_class, *arguments, **options):
+    """A fit that misreads its non-detects on purpose, without the warning that it earns."""
+    with warnings.catch_warnings(action="ignore", category=cs.DataWarning):
+        return model_class(*arguments, **options).fit()
 
 
 def labelled(fit, *values):
