@@ -1,4 +1,4 @@
-"""Execute the notebooks whose names start as given, by default all. --check saves nothing."""
+"""Execute the notebooks with the given numbers, by default all. --check saves nothing."""
 
 import os
 import sys
@@ -9,12 +9,12 @@ from nbclient import NotebookClient
 
 
 def main(arguments):
-    starts = tuple(argument for argument in arguments if argument != "--check") or ""
+    numbers = {argument.partition("_")[0] for argument in arguments} - {"--check"}
     # The kernel must be this environment's, and draw inline.
     os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     os.environ.pop("MPLBACKEND", None)
     for path in sorted(Path(__file__).parent.glob("*.ipynb")):
-        if not path.name.startswith(starts):
+        if numbers and path.name.partition("_")[0] not in numbers:
             continue
         print(path.name, flush=True)
         notebook = nbformat.read(path, as_version=4)
