@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from censura.bayes.density import Density
+from censura.bayes.interpreter.density import Density
 from censura.bayes.ops import callback
 from censura.parts import tape
 

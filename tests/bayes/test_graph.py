@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import censura as cs
-from censura.bayes.density import Density
+from censura.bayes.interpreter.density import Density
 
 pytestmark = pytest.mark.bayes
 

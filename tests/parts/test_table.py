@@ -93,9 +93,9 @@ def test_the_gradient_is_right_and_so_is_that_of_each_em(kind, family):
 def test_the_graph_has_the_same_log_likelihood(kind, family):
     import pytensor.tensor as pt
 
+    from censura.bayes.interpreter.program import Program, Slots
+    from censura.bayes.interpreter.tracing import trace
     from censura.bayes.namespace import GraphNamespace
-    from censura.bayes.program import Program, Slots
-    from censura.bayes.tracing import trace
 
     for parts, model in served(kind, family):
         values = some_point(model._engine)

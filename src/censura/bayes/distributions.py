@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import Continuous
 
 from censura.bayes.compatibility import apply_variable
-from censura.bayes.variables import RowVariable
+from censura.bayes.rows.variable import RowVariable
 from censura.data.censored import Censored
 from censura.distributions import checks
 from censura.errors import InputError

@@ -11,14 +11,14 @@ import pytensor
 from pytensor.graph.basic import Constant
 from pytensor.graph.replace import graph_replace
 
-from censura.bayes.density import Density
+from censura.bayes.interpreter.density import Density
+from censura.bayes.interpreter.program import Program
+from censura.bayes.interpreter.tracing import trace
 from censura.bayes.namespace import GraphNamespace
 from censura.bayes.observed import Observations, add_observed, name_only
 from censura.bayes.parameters import Priors, add_parameters
 from censura.bayes.priors import Context
-from censura.bayes.program import Program
 from censura.bayes.starts import start_at
-from censura.bayes.tracing import trace
 from censura.data.transforms import Transform
 from censura.engines.protocol import Engine
 from censura.engines.terms import Likelihood

@@ -10,10 +10,10 @@ import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from censura.bayes.compatibility import groups_of, low_rank_options
-from censura.bayes.density import Density
 from censura.bayes.diagnostics import integration_errors
 from censura.bayes.draws import Draws
 from censura.bayes.graph import Graph, Recipe
+from censura.bayes.interpreter.density import Density
 from censura.bayes.options import Options
 from censura.engines.protocol import SAMPLING_TOLERANCE, SEARCH_TOLERANCE
 from censura.errors import InputError

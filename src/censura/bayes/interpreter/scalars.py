@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from censura.bayes.program import Program, Slots
+from censura.bayes.interpreter.program import Program, Slots
 from censura.kernels.program import interpreter as machine
 
 _DIRECT = {

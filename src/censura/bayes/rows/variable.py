@@ -12,7 +12,7 @@ from pymc.logprob.abstract import _logprob
 from pytensor.tensor.random.op import RandomVariable
 
 from censura import distributions
-from censura.bayes.row_densities import RowLaw, log_probability
+from censura.bayes.rows.densities import RowLaw, log_probability
 from censura.kernels.arrays import Floats
 from censura.parts.tape import Tensor
 

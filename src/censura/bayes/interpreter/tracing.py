@@ -15,9 +15,9 @@ from pytensor.graph.traversal import toposort
 from pytensor.tensor.elemwise import CAReduce, Elemwise
 
 from censura.bayes.callbacks import CallbackOp
+from censura.bayes.interpreter.program import Program, Slots
+from censura.bayes.interpreter.scalars import scalar_rules
 from censura.bayes.ops import KernelOp
-from censura.bayes.program import Program, Slots
-from censura.bayes.scalars import scalar_rules
 
 # For each op that moves entries about, which of its inputs hold entries, not sizes or indices.
 _MOVERS = {

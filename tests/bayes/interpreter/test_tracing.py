@@ -7,9 +7,9 @@ import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
 
-from censura.bayes.density import TESTED_PRIORS, Density
-from censura.bayes.program import Program
-from censura.bayes.scalars import scalar_rules
+from censura.bayes.interpreter.density import TESTED_PRIORS, Density
+from censura.bayes.interpreter.program import Program
+from censura.bayes.interpreter.scalars import scalar_rules
 
 pytestmark = pytest.mark.bayes
 

@@ -6,9 +6,9 @@ import numpy as np
 import pymc as pm
 import pytensor
 
+from censura.bayes.interpreter.program import Program, Slots
+from censura.bayes.interpreter.tracing import trace
 from censura.bayes.pointwise import with_totals
-from censura.bayes.program import Program, Slots
-from censura.bayes.tracing import trace
 from censura.kernels.arrays import Floats
 from censura.kernels.program import interpreter as machine
 
