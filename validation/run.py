@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import answers
+import fields
 import frequentist
 import overview
 import penalty
@@ -19,7 +20,7 @@ PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 STUDIES = {name: partial(frequentist.study, name) for name in frequentist.DESIGNS}
 STUDIES |= {f"ranks-{name}": partial(ranks.study, name) for name in ranks.INSTANCES}
 STUDIES |= {"answers": answers.study}
-for module in (summaries, penalty):
+for module in (summaries, penalty, fields):
     STUDIES |= {name: partial(module.study, name) for name in module.STUDIES}
 
 

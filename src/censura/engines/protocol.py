@@ -48,6 +48,8 @@ class Engine(ABC):
     """Whether its posterior can also be sampled with what was not seen as latent variables."""
     corrects_estimates: ClassVar[bool] = False
     """Whether fits are moved from its approximation's maximum by `approximation_error`."""
+    newton_rounds: ClassVar[bool] = False
+    """Whether each round of a search starts from the true curvature, as its steps are costly."""
     smooth_error: ClassVar[bool] = False
     """Whether `approximation_error` is smooth in the values, so that noise spares its slope."""
     most_pointwise_terms: ClassVar[int] = 100_000_000

@@ -11,7 +11,7 @@ from censura.likelihood.ascent import ascend
 from censura.likelihood.collapse import watch
 from censura.likelihood.em import Em
 from censura.likelihood.monitor import Monitor
-from censura.likelihood.objective import curvature, objective, safe_inverse
+from censura.likelihood.objective import curvature, jacobian, objective, safe_inverse
 from censura.parts.parameters import Values
 
 _PILOT_CELLS = 10_000
@@ -58,10 +58,15 @@ def _advance(
         free, _ = Em(engine, likelihood).run(free, np.inf, 1, reporter("em"))
         likelihood = engine.likelihood(space.constrain(free))
     function = objective(space, likelihood)
+    inverse = candidate.inverse
+    if engine.newton_rounds:
+        # A long step, since a cheap plan's gradient has few digits.
+        bends = np.nan_to_num(jacobian(lambda x: function(x)[1], free, 0.02, function(free)[1]))
+        inverse = safe_inverse(-0.5 * (bends + bends.T))
     top = ascend(
         function,
         free,
-        candidate.inverse,
+        inverse,
         1e-3,
         _ROUND_STEPS,
         reporter("direct"),

@@ -1,6 +1,7 @@
 """A fitted geostatistical model: kriging, cross-validation, the variogram and its own accuracy."""
 
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from censura.engines.blocks.variogram import bin_means
 from censura.engines.fields.accuracy import NEIGHBORS, PROPAGATION
 from censura.engines.fields.engine import FieldEngine
 from censura.engines.fields.sparse import SparseField
+from censura.errors import InputError
+from censura.kernels.arrays import Integers
 from censura.kernels.threads import serial_blas
 from censura.likelihood.information import invert
 from censura.likelihood.objective import jacobian
@@ -17,6 +20,8 @@ from censura.models.block_fit import variogram_table
 from censura.models.fit import Fit
 from censura.results.summary import Summary
 from censura.results.tables import Seed, Threshold
+
+_MOST_FOLDS = 100
 
 
 class SpatialFit(Fit):
@@ -48,10 +53,17 @@ class SpatialFit(Fit):
         """
         return self._predict(self.model._prediction(data, nugget), alpha, threshold, original_scale)
 
-    def cross_validate(self) -> pd.DataFrame:
-        """Predict each site from all the others, with the parameters held at their estimates.
+    def cross_validate(self, folds: Any = None, *, threshold: float | None = None) -> pd.DataFrame:
+        """Predict each row from all the others, with the parameters held at their estimates.
 
-        Other rows that are censored enter by expectation propagation, which is an approximation.
+        Parameters
+        ----------
+        folds : array, optional
+            A label for each row, of at most 100 kinds. Rows with one label are left out together,
+            as a well's samples should be. Rows left out singly take the censored others by
+            expectation propagation, an approximation, even in a dense fit.
+        threshold : float, optional
+            With `folds`, adds the `exceedance`: the chance of passing this modelled value.
 
         Returns
         -------
@@ -60,9 +72,19 @@ class SpatialFit(Fit):
             observed value and its log-probability of a censored one; and for observed sites the
             `error` and the standardised error `z`. Rows with a missing response are NaN.
         """
+        engine, cells = self._engine, self._engine.response[:, 0]
+        if threshold is not None and (folds is None or not isinstance(threshold, Real)):
+            raise InputError(f"threshold={threshold!r} must be one number, and needs folds=.")
         with serial_blas():
-            table = pd.DataFrame(self._engine.cross_validate(self._values))
-        cells = self._engine.response[:, 0]
+            if folds is None:
+                table = pd.DataFrame(engine.cross_validate(self._values))
+            else:
+                found, limits = np.empty((4, len(cells))), np.full(len(cells), threshold or 0.0)
+                for rows in _folds(folds, self.model.data.index):
+                    found[:, rows] = engine.held_out(self._values, rows, limits[rows])
+                found[:, cells.is_missing] = np.nan
+                table = pd.DataFrame(found.T, columns=["mean", "sd", "log_score", "exceedance"])
+                table = table.iloc[:, : 3 + (threshold is not None)].copy()
         table["error"] = np.where(cells.is_observed, cells.lower - table["mean"], np.nan)
         table["z"] = table["error"] / table["sd"]
         return table.set_axis(self.model.data.index)
@@ -132,3 +154,20 @@ class SpatialFit(Fit):
         return replace(
             summary, facts=summary.facts | ({"Accuracy": "; ".join(texts)} if texts else {})
         )
+
+
+def _folds(folds: Any, index: pd.Index) -> list[Integers]:
+    """The rows of each label. A Series is matched by its index."""
+    if isinstance(folds, pd.Series) and not folds.index.equals(index) and folds.index.is_unique:
+        folds = folds.reindex(index)
+    if np.shape(folds) != (len(index),):
+        raise InputError(f"folds must hold a label for each of the {len(index):,} fitted rows.")
+    codes, labels = pd.factorize(np.asarray(folds))
+    if codes.min() < 0:
+        raise InputError(f"folds has no label for row {index[codes.argmin()]!r}. Give it one.")
+    if not 2 <= len(labels) <= _MOST_FOLDS:
+        raise InputError(
+            f"folds must have 2 to {_MOST_FOLDS} different labels, not {len(labels):,}. To deal "
+            "many wells into ten folds, give pd.factorize(data['well'])[0] % 10."
+        )
+    return [np.flatnonzero(codes == code) for code in range(len(labels))]

@@ -51,7 +51,22 @@ def test_predictions_imputations_and_scores_match_the_exact_fits():
     assert_allclose(near.variogram(6), exact.variogram(6), rtol=0.08)
     scores = near.residuals().to_numpy().ravel()
     assert stats.kstest(scores, "norm").pvalue > 0.01
-    assert pickle.loads(pickle.dumps(near)).predict(new).round(6).equals(near.predict(new).round(6))
+    assert_allclose(pickle.loads(pickle.dumps(near)).predict(new), near.predict(new), atol=1e-5)
+
+
+@pytest.mark.parametrize("which", [0, 1])
+def test_a_fold_is_predicted_from_the_other_folds_alone(which):
+    fit, frame, folds = both()[which], field_frame(500), np.arange(500) % 2
+    table = fit.cross_validate(folds, threshold=1.5)[folds == 0]
+    rest = spatial(frame[folds == 1])
+    law = rest._prediction(frame[folds == 0]).law(fit._values, 1000)
+    expected = [law.mean(), law.sd(), law.exceedance(np.full(250, 1.5))]
+    assert_allclose(table[["mean", "sd", "exceedance"]].T, expected, atol=0.05)
+    below = frame["below"][folds == 0]
+    chance = 1 - law.exceedance(frame["y"][folds == 0].to_numpy())
+    assert_allclose(np.exp(table["log_score"])[below], chance[below], atol=0.02)
+    with pytest.raises(cs.InputError, match="2 to 100"):
+        fit.cross_validate(np.arange(500))
 
 
 def test_the_reported_errors_are_the_true_ones():

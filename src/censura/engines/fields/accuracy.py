@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -11,7 +12,7 @@ from censura.engines.fields.patches import PatchCorrection
 from censura.engines.sparse.annealing import correct
 from censura.engines.sparse.approximation import Approximation
 from censura.engines.sparse.components import Component
-from censura.engines.sparse.propagation import Propagation
+from censura.engines.sparse.propagation import ROUGH, Propagation
 from censura.engines.sparse.sites import Sites
 from censura.engines.sparse.system import LatentSystem
 from censura.kernels.arrays import Floats
@@ -45,7 +46,7 @@ class SparseFieldModel(Protocol):
 
     def sites(self, values: Values) -> Sites: ...
 
-    def approximate(self, values: Values) -> Approximation: ...
+    def approximate(self, values: Values, tolerance: float = ...) -> Approximation: ...
 
 
 class Measured(NamedTuple):
@@ -66,8 +67,8 @@ class Accuracy:
     _planned: PatchCorrection | None = None
     _latest: dict[bytes, tuple[float, dict[str, Measured]]] = field(default_factory=dict)
 
+    @cached_property
     def _finer(self) -> Propagation:
-        """It is large, so it is not kept."""
         model, size = self.model, self.model.component.size
         finer = model.neighbor_field(size if size <= _ALL_NEIGHBORS else 2 * model.neighbors)
         system = LatentSystem([finer, *model.components()[1:]])
@@ -87,7 +88,7 @@ class Accuracy:
 
     def patch_gap(self, values: Values) -> float:
         """EP's gap, quickly. Calls share the latest plan, so their differences are precise."""
-        found = self.model.approximate(values)
+        found = self.model.approximate(values, ROUGH)
         self._planned = self._planned or self._patches(found, values)
         return self._planned.value(found, quick=True) if self._planned else 0.0
 
@@ -109,7 +110,7 @@ class Accuracy:
         model, found, errors = self.model, self.model.approximate(values), {}
         loglik = float(found.loglik())
         if not model.component.exact:
-            gap = self._finer_gap(self._finer(), found, values)
+            gap = self._finer_gap(self._finer, found, values)
             if model.component.size <= _ALL_NEIGHBORS:
                 errors[NEIGHBORS] = Measured("the exact field", gap, abs(gap))
             else:
@@ -126,11 +127,11 @@ class Accuracy:
 
     def gaps(self, points: Sequence[Values]) -> dict[str, Floats]:
         """Each approximation's gap at these values, on common random numbers."""
-        finer = None if self.model.component.exact else self._finer()
+        finer = None if self.model.component.exact else self._finer
         gaps: dict[str, list[float]] = {}
         patches = None
         for values in points:
-            found = self.model.approximate(values)
+            found = self.model.approximate(values, ROUGH)
             if finer:
                 gaps.setdefault(NEIGHBORS, []).append(self._finer_gap(finer, found, values))
             if len(found.sites.inexact):

@@ -18,11 +18,11 @@ from censura.parts import tape
 from censura.parts.parameters import ParameterSpace, Values
 from censura.parts.tape import Tensor
 
-GOAL = 0.05
-"""The standard deviation of its error at new points."""
+_GOAL, _TOLERABLE = 0.05, 0.3
+"""Of its error at nine in ten new points, which are more widely spread than a posterior."""
 _PRIOR_SD, _TEMPERATURE = 1.5, 1.5
 _NEWTON_STEPS = 6
-_LENGTHS = (2.0, 3.5, 6.0, 12.0)
+_LENGTHS = (2.0, 4.0, 8.0, 14.0)
 _MOST_EQUATIONS, _PARTICLES, _MOVES = 3000, 128, 60
 
 
@@ -71,6 +71,11 @@ class Emulator(Terms):
         self.slope = np.array(
             [gap(constrain(self.centre + h)) - gap(constrain(self.centre - h)) for h in steps]
         )
+
+    def serves(self, values: Values) -> bool:
+        """Whether it is accurate, and a posterior about `values` lies where it was made."""
+        distance = np.linalg.norm(self._point(self.space.unconstrain(values)))
+        return bool(self.error < _TOLERABLE and distance < 1 + np.sqrt(len(self.root)))
 
     def _point(self, free: Floats) -> Floats:
         return (self.whitening @ (free - self.centre))[None]
@@ -164,10 +169,11 @@ def emulate(
         found += np.column_stack([0.5 * (new**2).sum(axis=1), new])
         new, found = (each[np.isfinite(found).all(axis=1)] for each in (new, found))
         trials = {size: _Process(points, heights, size) for size in _LENGTHS}
-        errors = {size: float(np.std(each(new)[0] - found[:, 0])) for size, each in trials.items()}
+        misses = {size: np.abs(each(new)[0] - found[:, 0]) for size, each in trials.items()}
+        errors = {size: float(np.quantile(each, 0.9)) for size, each in misses.items()}
         length = min(errors, key=errors.__getitem__)
         points, heights = np.vstack([points, new]), np.vstack([heights, found])
         emulator.process, emulator.error = _Process(points, heights, length), errors[length]
-        if emulator.error < GOAL and len(points) > batch + 1:
+        if emulator.error < _GOAL and len(points) > batch + 1:
             break
     return emulator

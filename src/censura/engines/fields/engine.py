@@ -1,31 +1,33 @@
 """What the dense and the sparse engine of a field share."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from scipy import special
 from scipy.spatial import KDTree
 
 from censura.data.censored import Censored
-from censura.engines.blocks.engine import BlockEngine
 from censura.engines.blocks.variogram import Pairs
+from censura.engines.fields.noise import noisy, within
 from censura.engines.fields.starts import rough_values
-from censura.engines.predictive import Predictive
+from censura.engines.marginals import normal_log_mass
+from censura.engines.predictive import NormalMixture, Piecewise
 from censura.engines.protocol import Engine
-from censura.kernels.arrays import Floats
+from censura.kernels.arrays import Floats, Integers
 from censura.parts import tape
-from censura.parts.errors import OneVariance
-from censura.parts.families import Family, variance_inflation
+from censura.parts.families import variance_inflation
 from censura.parts.field import Field
 from censura.parts.means import Coefficients, FieldCoefficients
 from censura.parts.model import Parts
 from censura.parts.parameters import Parameter, Values
+from censura.parts.part import Baseline
 
 _MOST_PAIRS = 1_125_000
 _MOST_RESTARTED = 500
-_HEAVY_CENSORING, _MOST_GROWTH = 0.4, 100.0
+_HEAVY_CENSORING, _EM_STEPS = 0.4, 60
 
 
 @dataclass(eq=False)
@@ -49,27 +51,33 @@ class FieldEngine(Engine):
         return [beta, *rest]
 
     @cached_property
+    def _regression(self) -> tuple[Baseline, float]:
+        """Some steps of EM for the mean alone, with its variance.
+
+        Under heavy censoring, stand-ins would show the map of the limits, and not of the field.
+        """
+        cells, fit, variance = self.response[:, 0], self.baseline, self.baseline.unit[0] ** 2
+        filled, rows = cells.filled().copy(), np.flatnonzero(cells.is_censored)
+        for _ in range(_EM_STEPS if len(rows) > _HEAVY_CENSORING * len(cells) else 0):
+            mean, each = (filled - fit.residuals[:, 0])[rows], np.full(len(rows), variance)
+            law = noisy(mean, each, 0 * each, np.inf)
+            filled[rows], hidden = within(law, cells.lower[rows], cells.upper[rows])
+            fit = self.parts.mean.baseline(filled[:, None])
+            variance = fit.unit[0] ** 2 + hidden.sum() / (~cells.is_missing).sum()
+        return fit, variance
+
+    @cached_property
     def rough(self) -> tuple[Values, float]:
         """Rough ranges, and the nugget's share of the variance."""
-        seen = ~self.response.is_missing[:, 0]
-        scores = self.baseline.residuals[seen, 0] / self.baseline.unit[0]
-        start = self.field.starts(self.baseline, 1.0)[0]
-        return rough_values(self.field, self.field.sites[seen], scores, start)
-
-    def simpler(self) -> list[Engine]:
-        """Under heavy censoring, a regression is a far better start than stand-ins."""
-        if self.response.is_censored[:, 0].mean() < _HEAVY_CENSORING:
-            return []
-        errors = OneVariance(names=self.parts.errors.names)
-        parts = Parts(Family(), self.parts.mean, errors, weights=self.parts.weights)
-        return [BlockEngine(self.response[:, :1], parts)]
+        seen, fit = ~self.response.is_missing[:, 0], self._regression[0]
+        scores, start = fit.residuals[seen, 0] / fit.unit[0], self.field.starts(fit, 1.0)[0]
+        detected = self.response.is_observed[seen, 0]
+        return rough_values(self.field, self.field.sites[seen], scores, detected, start)
 
     def starts(self, found: list[Values]) -> list[Values]:
-        field, (ranges, share), unit = self.field, self.rough, self.baseline.unit[0]
-        growth = min(found[0]["sigma2"] / unit**2, _MOST_GROWTH) if found else 1.0
-        own = ranges | {"sigma2": (growth - share * min(growth, 1)) * unit**2}
-        own |= self.parts.errors.scale_start(self.baseline, share)
-        own |= {"beta": found[0]["beta"]} if found and growth < _MOST_GROWTH else {}
+        field, (ranges, share), (fit, variance) = self.field, self.rough, self._regression
+        own = ranges | fit.start | self.parts.errors.scale_start(self.baseline, share)
+        own["sigma2"] = variance - share * min(variance, self.baseline.unit[0] ** 2)
         starts = [start | own for start in self.parts.starts(self.baseline)]
         # The likelihood of a spherical or very smooth field has several modes in the range.
         rugged = field.correlation.name in ("spherical", "gaussian") or not field.may_vanish
@@ -110,10 +118,30 @@ class FieldEngine(Engine):
             values["sigma2"] * (1 - near) + (noise[pairs.left] + noise[pairs.right]) / 2
         )
 
+    def without(self, rows: Integers) -> Self:
+        """Its twin in which these rows' responses are missing."""
+        lower, upper = np.array(self.response.lower), np.array(self.response.upper)
+        lower[rows, 0] = upper[rows, 0] = np.nan
+        return replace(self, response=Censored(lower, upper))
+
+    def held_out(self, values: Values, rows: Integers, threshold: Floats) -> Floats:
+        """(4, rows): their mean, sd, log score and chance of exceeding, given only the others."""
+        cells, table = self.response[rows], np.empty((4, len(rows)))
+        readings = cells[:, 1:] if self.parts.predictors else None
+        law = self.without(rows).kriging(self.parts.take(rows), readings, True, values, 1000)
+        for some, piece in law.pieces():
+            assert isinstance(piece, NormalMixture)
+            bounds = cells.lower[some, :1], cells.upper[some, :1]
+            scores = special.logsumexp(
+                normal_log_mass(piece.means, piece.sds, *bounds), 1, piece.shares
+            )
+            table[:, some] = piece.mean(), piece.sd(), scores, piece.exceedance(threshold[some])
+        return table
+
     @abstractmethod
     def kriging(
         self, new: Parts, readings: Censored | None, nugget: bool, values: Values, points: int
-    ) -> Predictive:
+    ) -> Piecewise:
         """With `nugget`, the law of a new measurement; without, of the field itself."""
 
     @abstractmethod

@@ -17,6 +17,7 @@ from censura.engines.sparse.sites import NormalSites
 from censura.kernels.arrays import Floats, Integers
 from censura.kernels.boxes import planning
 from censura.kernels.boxes.layout import Blocks, Plan
+from censura.kernels.sparse.cholesky import solve_lower
 from censura.parts.tape import plain
 
 _ONE_PATCH, _SIZE, _MOST_CELLS = 600, 200, 30_000
@@ -40,6 +41,18 @@ def _cut(points: Floats, size: int) -> list[Integers]:
     return [leaf for leaf in leaves if len(leaf)]
 
 
+def _covariance(found: Approximation, cells: Integers) -> Floats:
+    """Of some cells' locations, through the few latent variables that they load on."""
+    pattern, loadings = found.factor.pattern, found.prior.matrix[cells]
+    variables = np.unique(loadings.indices)
+    white = np.zeros((pattern.size, len(variables)))
+    white[pattern.rank[variables], np.arange(len(variables))] = 1.0
+    solve_lower(pattern.nodes, found.factor.entries, white)
+    white = white[np.einsum("ij,ij->i", white, white) > 0]
+    loadings = loadings[:, variables]
+    return np.asarray(loadings @ (loadings @ (white.T @ white)).T)
+
+
 @dataclass(eq=False)
 class Patches:
     """Some patches, as places among the censored cells. The first call freezes their plan."""
@@ -54,9 +67,7 @@ class Patches:
         means, scales, constants = [], [], []
         for patch in self.members:
             cells = sites.inexact[patch]
-            white = found.factor.whiten(found.prior.matrix[cells].T.toarray())
-            white = white[white.any(axis=1)]
-            covariance, slope = white.T @ white, found.slope[cells]
+            covariance, slope = _covariance(found, cells), found.slope[cells]
             removal = np.eye(len(cells)) - covariance * found.precision[cells]
             cavity = np.linalg.solve(removal, covariance)
             means.append(found.mean[cells] - cavity @ slope)

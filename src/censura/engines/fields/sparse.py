@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -12,15 +13,17 @@ from censura.data.censored import Censored
 from censura.engines.blocks.prediction import predictive
 from censura.engines.fields.accuracy import NEIGHBORS, Accuracy
 from censura.engines.fields.component import NeighborField
-from censura.engines.fields.emulator import GOAL, Emulator, emulate
+from censura.engines.fields.emulator import Emulator, emulate
 from censura.engines.fields.engine import FieldEngine
 from censura.engines.fields.noise import copula_draws, noisy, within
 from censura.engines.fields.residuals import innovations
-from censura.engines.predictive import NormalMixture, Piecewise, Predictive
-from censura.engines.protocol import SAMPLING_TOLERANCE
+from censura.engines.predictive import NormalMixture, Piecewise
+from censura.engines.protocol import SEARCH_TOLERANCE
 from censura.engines.runs import NUMBERS_AT_ONCE
+from censura.engines.sparse.approximation import Approximation
 from censura.engines.sparse.components import Component, of_effects
 from censura.engines.sparse.engine import SparseEngine
+from censura.engines.sparse.propagation import Propagation
 from censura.engines.sparse.sites import Sites
 from censura.engines.sparse.student_sites import StudentSites
 from censura.engines.terms import Likelihood
@@ -32,8 +35,9 @@ from censura.parts.parameters import Values
 
 _LEAST_NOISE = 1e-9
 """As a share of the residual variance: sites need a finite precision, even with no nugget."""
-_MOST_SAMPLED_IN_FULL, _EMULATED_TOLERANCE = 1_000, 1e-6
+_MOST_SAMPLED_IN_FULL, _SETTLED = 1_000, 1e-7
 _CLIFF, _MOST_IN_CHAINS = 0.02, 1_000
+_MOST_DIFFERENCED = 15
 _ROWS_AT_ONCE = NUMBERS_AT_ONCE // 200
 
 
@@ -42,6 +46,11 @@ class SparseField(FieldEngine, SparseEngine):
     neighbors: int
 
     can_augment, most_pointwise_terms = False, 2_000_000
+
+    @cached_property
+    def _emulator(self) -> Emulator | None:
+        """The first posterior sets it."""
+        return None
 
     @classmethod
     def refusal(cls, parts: Parts) -> str | None:
@@ -85,6 +94,17 @@ class SparseField(FieldEngine, SparseEngine):
         floor = 0.0 if self._shared_errors else _LEAST_NOISE * self.baseline.unit[0] ** 2
         return replace(sites, variances=sites.variances + floor)  # type: ignore[type-var]
 
+    def approximate(self, values: Values, tolerance: float = _SETTLED) -> Approximation:
+        """Only a curvature needs the last digits of the sites, which take half the sweeps."""
+        self.propagation.tolerance = tolerance
+        return self.propagation.approximate(values, self.location(values), self.sites(values))
+
+    def without(self, rows: Integers) -> Self:
+        twin = super().without(rows)
+        twin.component = self.component
+        twin.propagation = Propagation(self.propagation.system, self.propagation.weights)
+        return twin
+
     @cached_property
     def accuracy(self) -> Accuracy:
         return Accuracy(self)
@@ -92,6 +112,10 @@ class SparseField(FieldEngine, SparseEngine):
     def loglik(self, values: Values) -> tuple[float, float]:
         loglik, errors = self.accuracy.measure(values)
         return loglik, math.hypot(*(each.error for each in errors.values()))
+
+    @property
+    def newton_rounds(self) -> bool:  # type: ignore[override]
+        return self.parameters.size <= _MOST_DIFFERENCED
 
     @property
     def smooth_error(self) -> bool:  # type: ignore[override]
@@ -105,16 +129,16 @@ class SparseField(FieldEngine, SparseEngine):
     # The posterior.
 
     def sampling_likelihood(self, values: Values, tolerance: float) -> Likelihood:
-        """An emulator; but a small field is evaluated in full if that is not accurate enough."""
+        """An emulator, unless the field is small and that would not be accurate at `values`."""
+        terms = replace(self.plan(values), tolerance=_SETTLED)
         small = self.component.size <= _MOST_SAMPLED_IN_FULL
-        if tolerance >= SAMPLING_TOLERANCE or not small:
-            terms = replace(self.plan(values), tolerance=_EMULATED_TOLERANCE)
-            emulator = emulate(terms, self.parameters, values, 400 if small else 150)
+        if small and tolerance == SEARCH_TOLERANCE:
+            return Likelihood(terms)
+        if self._emulator is None:
+            self._emulator = emulate(terms, self.parameters, values, 240 if small else 128)
             if self.integrates and self.smooth_error:
-                emulator.tilt(Accuracy(self).patch_gap)
-            if emulator.error < 3 * GOAL or not small:
-                return Likelihood(emulator)
-        return Likelihood(replace(self.plan(values), tolerance=_EMULATED_TOLERANCE))
+                self._emulator.tilt(Accuracy(self).patch_gap)
+        return Likelihood(terms if small and not self._emulator.serves(values) else self._emulator)
 
     def posterior_approximation(
         self, frozen: Likelihood, draws: list[Values]
@@ -224,7 +248,7 @@ class SparseField(FieldEngine, SparseEngine):
 
     def kriging(
         self, new: Parts, readings: Censored | None, nugget: bool, values: Values, points: int
-    ) -> Predictive:
+    ) -> Piecewise:
         alone, nu = replace(new, effects=()), values.get("nu", math.inf) if nugget else math.inf
         mean, variance = self._effects_at(new, values)
         noise = np.broadcast_to(alone.errors.variances(len(mean), tape)(values), mean.shape)

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from censura.engines.fields.neighbors import distances_within, nearest
-from censura.kernels.arrays import Floats
+from censura.kernels.arrays import Floats, Mask
 from censura.parts.field import Field
 from censura.parts.parameters import Values
 
-_TARGETS, _NEIGHBORS, _RANGES = 400, 10, 14
+_TARGETS, _FEW, _NEIGHBORS, _RANGES = 400, 20, 10, 14
 _SHARES = (0.1, 0.3, 0.6)
 
 
@@ -20,11 +20,13 @@ def _score(correlations: Floats, scores: Floats, share: float) -> float:
 
 
 def rough_values(
-    field: Field, sites: Floats, scores: Floats, start: Values
+    field: Field, sites: Floats, scores: Floats, detected: Mask, start: Values
 ) -> tuple[Values, float]:
     """The best of a grid of ranges and nugget's shares, for `scores` of unit variance."""
     sites, first = np.unique(sites, axis=0, return_index=True)
-    targets = np.random.default_rng(0).permutation(len(sites))[:_TARGETS]
+    # Non-detects are much alike, so they would be best predicted by any very smooth field.
+    chosen = np.flatnonzero(detected[first] | (detected[first].sum() < _FEW))
+    targets = np.random.default_rng(0).permutation(chosen)[:_TARGETS]
     (closest, extent), timed, found = field.extent, field.geometry.timed, []
     ranges = np.geomspace(max(closest, extent / 10_000), extent / 2, _RANGES)
     # The time that counts as much as a unit of distance.
