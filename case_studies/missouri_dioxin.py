@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 from page import labelled
 
@@ -14,7 +16,9 @@ def write(page):
         {data.attrs["credit"]}""")
     model = cs.Spatial("log(left(tcdd, censored)) ~ 1", data, coords=["along", "across"])
     fits = {method: model.fit(method) for method in ("auto", "em", "mcem", "saem")}
-    page.likelihoods(fits, {"em": -143.122, "mcem": -143.108, "saem": -143.175})
+    # These are four routes to one maximum, so the warning of a tie is expected.
+    with warnings.catch_warnings(action="ignore", category=cs.AccuracyWarning):
+        page.likelihoods(fits, {"em": -143.122, "mcem": -143.108, "saem": -143.175})
     page.text("""All agree, to within the published Monte Carlo error. The data hardly tell a
         large variance with a long range from a small one with a short range, so the posteriors
         of `sigma2` and `phi` have long tails, and means above the ML estimates.""")
