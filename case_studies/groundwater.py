@@ -118,5 +118,6 @@ def write(page):
     page.text(f"""## The map
 
         From the estimated power, wherever a well lies within {REACH} km. The wells were not chosen
-        at random, and many watch known plumes, so the chances are those of wells like these.""")
+        at random, and many watch known plumes, so the chances are those of wells like these.
+        Faint streaks show where a point's nearest wells change.""")
     page.figure(national_map(fits["estimated power"], data), "The national exceedance map")
