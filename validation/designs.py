@@ -30,8 +30,6 @@ class Design(NamedTuple):
     """The start of the name of the engine that must serve it."""
     curve: Callable | None = None
     """fit -> a table of points on a curve, with their truth."""
-    profiled: tuple = ()
-    """The parameters that get a profile interval, in place of Wald's."""
 
 
 def drawn(model, frame, names, truth, rng, family):

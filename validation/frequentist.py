@@ -35,10 +35,6 @@ def trial(name, size, family, rng):
             raise RuntimeError("did not converge")
         truth = flat_truth(design.truth, fit.params.index).rename("truth")
         table = pd.concat([truth, fit.params, fit.bse, fit.conf_int()], axis=1)
-        if design.profiled:
-            limits = fit.conf_int(method="profile", params=design.profiled)
-            profiles = table.loc[limits.index].assign(**limits).rename("{}, profile".format)
-            table = pd.concat([table, profiles])
         if design.curve:
             table = pd.concat([table, design.curve(fit)])
     return (
@@ -71,6 +67,8 @@ def study(name):
         for family in design.families:
             rows = cs.replicate(partial(trial, name, size, family), design.replicates, seed=size)
             good = rows[rows["error"] == ""]
+            if good.empty:
+                raise RuntimeError(f"Every fit of {name} failed: {rows['error'].iloc[0]}")
             case = {"size": size, "family": family, "fits": design.replicates}
             case["failed"] = (rows["error"] != "").sum()
             case["boundary"] = good.drop_duplicates("replicate")["edge"].sum()

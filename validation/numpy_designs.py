@@ -130,7 +130,7 @@ _GROUPED = {"beta": [1, 0.5, 0.5, 0], "sigma2": 1, "D": [[1]]}
 _TWO_TERMS = LINE | {"sigma2": 1, "D_a": 1, "D_b": 0.5}
 _UNIT = LINE | {"Sigma": [[1]]}
 _UNCERTAIN = {"beta": [1, 0.5, 1], "Sigma": [[1]], "predictor_coef": [0, 0.5], "predictor_Sigma": 1}
-_MIXTURE = {"share": [0.6, 0.4], "beta": [1, 0.5, 4, -0.5], "Sigma": [1, 0.49]}
+_MIXTURE = {"share[0]": 0.6, "beta": [1, 0.5, 4, -0.5], "Sigma": [1, 0.49]}
 DESIGNS = {
     "weights-clusters": Design(survey, _UNIT, (20, 100), options={"cluster": "site"}),
     "scale-errors-truncation": Design(truncated, _UNIT | {"gamma": 0.3}, (100, 400)),
@@ -139,7 +139,7 @@ DESIGNS = {
     "few-groups-reml": _design(partial(grouped, rows=4), _GROUPED, (15,), options={"reml": True}),
     "large-groups": _design(partial(grouped, rows=60), _GROUPED, (60,), engine="Quadrature"),
     "nested": _design(nested, _TWO_TERMS, (40,), engine="Quadrature"),
-    "crossed": _design(crossed, _TWO_TERMS, (40,), engine="Sparse"),
+    "crossed": Design(crossed, _TWO_TERMS, (60,), replicates=50, engine="Sparse"),
     "smooth": _design(smooth, {"beta[x]": 0.5, "Sigma": [[1]]}, (300,), curve=_band),
     "outcomes": _design(outcomes, OUTCOMES, (100,)),
     "nonlinear": _design(decay, {"beta": [2, -0.7], "sigma2": 0.16, "D": [0.09] * 2}, (60,)),

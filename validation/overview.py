@@ -37,8 +37,7 @@ def _ranks(name):
 def _results(wrong):
     for name, design in DESIGNS.items():
         if (len(design.families) > 1) == wrong and (RESULTS / f"{name}.csv").exists():
-            table = pd.read_csv(RESULTS / f"{name}.csv")
-            yield name, table[~table["parameter"].str.endswith("profile")]
+            yield name, pd.read_csv(RESULTS / f"{name}.csv")
 
 
 def true_model():
