@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from censura.summaries.rank_tests import rank_test
     from censura.summaries.trend import trend_test
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names load on first use, so that the command's help appears at once.
 _MODULES = {"bayes": "bayes", "datasets": "data.datasets", "distributions": "distributions"}

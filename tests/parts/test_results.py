@@ -13,15 +13,21 @@ import censura as cs
 
 TAKEN = dict.fromkeys(MODELS, PARTS) | {
     "MeasurementError": ["weights", "scale", "errors", "truncation"],
+    "Nonlinear": ["weights", "scale", "errors", "truncation"],
     "Autoregressive": ["offset", "scale"],
     "Spatial": ["offset", "scale", "errors"],
 }
 
 
+def rows_for(kind):
+    """A mixture needs two populations, and rows enough for each."""
+    return table(150, gap=9) if kind == "Mixture" else table()
+
+
 @pytest.mark.parametrize("kind", TAKEN)
 def test_every_result_works_with_all_the_parts(kind, tmp_path):
-    fit = build(kind, parts=TAKEN[kind]).fit()
-    floor = table()["floor"][0] if "truncation" in TAKEN[kind] else -np.inf
+    fit = build(kind, parts=TAKEN[kind], data=rows_for(kind)).fit()
+    floor = rows_for(kind)["floor"][0] if "truncation" in TAKEN[kind] else -np.inf
     bands = fit.predict(alpha=0.2)
     assert_allclose(fit.predict(threshold=bands["upper"].to_numpy())["exceedance"], 0.1, atol=1e-3)
     assert (
@@ -38,7 +44,7 @@ def test_every_result_works_with_all_the_parts(kind, tmp_path):
 @pytest.mark.bayes
 @pytest.mark.parametrize("kind", TAKEN)
 def test_the_posterior_and_its_tools_work_with_all_the_parts(kind):
-    model = build(kind, parts=TAKEN[kind])
+    model = build(kind, parts=TAKEN[kind], data=rows_for(kind))
     fit, idata = model.fit(), model.sample(100, tune=150, chains=2)
     both = cs.side_by_side(fit, idata).filter(regex="^(beta|gamma)", axis=0)
     assert np.all(np.abs(both["mean"] - both["estimate"]) < both["sd"])

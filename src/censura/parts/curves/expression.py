@@ -56,6 +56,8 @@ def written_out(tree: Tree) -> Tree:
         wanted = len(names(parse(_DERIVED[name])))
     elif name in _ELEMENTARY:
         wanted = 1 + (_ELEMENTARY[name] < program.EXP)
+    elif name == "offset":
+        raise InputError("A curve needs no offset(). Add the column to the expression itself.")
     else:
         advice = suggestion(name, FUNCTIONS, "functions")
         if not advice.endswith("?"):
