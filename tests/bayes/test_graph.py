@@ -113,5 +113,5 @@ def test_bad_priors_are_refused(priors, message):
 
 
 def test_only_series_and_fields_can_be_augmented():
-    with pytest.raises(cs.InputError, match="Autoregressive and Spatial"):
+    with pytest.raises(cs.InputError, match="is for series, dense fields"):
         example("mixed").to_pymc(latent="augmented")

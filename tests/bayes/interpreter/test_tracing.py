@@ -18,7 +18,7 @@ ARGUMENTS |= dict.fromkeys(("HalfNormal", "HalfCauchy", "Exponential"), (2.0,))
 SCALARS = {
     **{name: getattr(pt, name.lower()) for name in ("Exp", "Expm1", "Log", "Log1p", "Sqrt", "Sqr")},
     **{name: getattr(pt, name.lower()) for name in ("Softplus", "Sigmoid", "GammaLn", "Erfc")},
-    **{name: getattr(pt, name.lower()) for name in ("Neg", "Reciprocal", "Identity")},
+    **{name: getattr(pt, name.lower()) for name in ("Neg", "Reciprocal", "Identity", "Sin", "ArcTan")},
     "Abs": lambda x: pt.abs(x - 1),
     "Sign": lambda x: pt.sign(x - 1) * x,
     "Add": lambda x: pt.add(x, x[::-1], 2.0),
