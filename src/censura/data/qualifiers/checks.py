@@ -19,6 +19,7 @@ from censura.data.syntax import Term
 from censura.errors import DataWarning
 
 _MOST_VALUES = 20_000
+_MOST_CODES = 40
 
 
 def warn_of_misreading(
@@ -32,6 +33,14 @@ def warn_of_misreading(
     values = [read.values[:, k] for read in responses for k in range(len(read.terms))]
     columns = [term.column for term in terms]
     used = {name for term in terms for name in term.columns if name != term.column}
+    if all(own.is_censored.any() for own in values) and not any(
+        _may_qualify(frame[name], values) for name in frame.columns if name not in {*used, *columns}
+    ):
+        # The survey would find nothing, and costs as much as a small fit.
+        for term, own in zip(terms, values, strict=True):
+            for message in _reversed_flag(term, own):
+                warnings.warn(message, DataWarning, stacklevel=4)
+        return
     survey = Survey(frame, ignored=used, focus=columns)
     also = [name for name in frame.columns if names.is_mentioned(name, others)]
     also = [name for name in also if name not in columns and name not in used]
@@ -50,6 +59,16 @@ def warn_of_misreading(
             messages += [_unused(flag, name, flag.codes() != 0) for flag in marked]
     for message in dict.fromkeys(messages):
         warnings.warn(message, DataWarning, stacklevel=4)
+
+
+def _may_qualify(column: pd.Series, responses: list[Censored]) -> bool:
+    """Whether it could be a flag or a unit, other than one that says what a response does."""
+    if not isinstance(column.dtype, np.dtype) or column.dtype.kind not in "biuf":
+        return True
+    numbers = column.to_numpy()
+    if len(np.unique(numbers[:1000])) > _MOST_CODES:
+        return False
+    return not any(np.array_equal(numbers, own.is_censored) for own in responses)
 
 
 def _concerns(result: str | None, term: Term, values: Censored) -> bool:
