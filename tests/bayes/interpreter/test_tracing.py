@@ -18,7 +18,10 @@ ARGUMENTS |= dict.fromkeys(("HalfNormal", "HalfCauchy", "Exponential"), (2.0,))
 SCALARS = {
     **{name: getattr(pt, name.lower()) for name in ("Exp", "Expm1", "Log", "Log1p", "Sqrt", "Sqr")},
     **{name: getattr(pt, name.lower()) for name in ("Softplus", "Sigmoid", "GammaLn", "Erfc")},
-    **{name: getattr(pt, name.lower()) for name in ("Neg", "Reciprocal", "Identity", "Sin", "ArcTan")},
+    **{
+        name: getattr(pt, name.lower())
+        for name in ("Neg", "Reciprocal", "Identity", "Sin", "ArcTan")
+    },
     "Abs": lambda x: pt.abs(x - 1),
     "Sign": lambda x: pt.sign(x - 1) * x,
     "Add": lambda x: pt.add(x, x[::-1], 2.0),
@@ -44,6 +47,7 @@ ARRAYS = {
     "diagonal": lambda x: pt.diag(x.reshape((2, 2))),
     "gather": lambda x: x[[3, 0, 0]] + x.reshape((2, 2))[[0, 1, 1], [1, 0, 1]],
     "set": lambda x: pt.set_subtensor(x[1:3], x[:2]) + pt.set_subtensor(x[[3, 0]], x[1:3]),
+    "increment": lambda x: pt.inc_subtensor(x[1:3], x[:2]) * pt.inc_subtensor(x[[3, 0]], x[1]),
     "join": lambda x: pt.concatenate([x, np.ones(1), pt.stack([x[0], x[2]])]),
     "dot": lambda x: x.reshape((2, 2)) @ x[:2] + (x.reshape((2, 2)) @ x.reshape((2, 2)))[0],
     "reduce": lambda x: x.reshape((2, 2)).sum(axis=0) * (x > 0).all() * (x > 2).any(),
@@ -87,7 +91,7 @@ def test_each_op_agrees_with_pytensor(name):
         lambda: pm.Gumbel("x", 0, 1),
         lambda: pm.Potential("p", pt.floor(pm.Normal("x"))),
         lambda: pm.Potential("p", pm.Normal("x").astype("int64") * 1.0),
-        lambda: pm.Potential("p", pt.inc_subtensor(pm.Normal("x", shape=2)[0], 1.0).sum()),
+        lambda: pm.Potential("p", pt.inc_subtensor(pm.Normal("x", shape=2)[[0, 0]], 1.0).sum()),
     ],
 )
 def test_all_else_is_left_to_pytensor(variable):

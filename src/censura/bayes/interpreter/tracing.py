@@ -87,7 +87,24 @@ def _translate(program: Program, rules: dict[str, Any], node: Any, operands: lis
         return program.dot(*operands)
     if name in _MOVERS and getattr(op, "set_instead_of_inc", True):
         return _moved(program, node, operands, _MOVERS[name])
+    if name in _MOVERS:
+        return _incremented(program, rules, node, operands)
     raise NotImplementedError(str(op))
+
+
+def _incremented(program: Program, rules: dict[str, Any], node: Any, operands: list[Any]) -> Any:
+    """``x[index] += y``, if no entry is named twice."""
+    x, y, *index = operands
+    if node.outputs[0].dtype != "float64" or any(isinstance(each, Slots) for each in index):
+        raise NotImplementedError(str(node.op))
+    shape, added = np.shape(getattr(x, "places", x)), program.places(y)
+    hits, slots = (
+        np.asarray(_perform(node, [np.zeros(shape), np.array(each, dtype=float), *index])[0])
+        for each in (np.ones(added.shape), added)
+    )
+    if hits.max(initial=0) > 1:
+        raise NotImplementedError(str(node.op))
+    return rules["Add"](x, Slots(np.where(hits, slots, program.places(0.0)).astype(np.int64)))
 
 
 def _holds(conditions: list[Any]) -> bool:
