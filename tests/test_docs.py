@@ -34,7 +34,8 @@ def test_a_page_shows_what_it_makes(page, tmp_path, monkeypatch):
         sampled = sampled or bool(DRAWN.search(code))
         assert_shows(shown, printed, 0.1 if sampled else 0.01)
     for name in re.findall(r"figures/([\w-]+\.png)", text):
-        assert (tmp_path / name).is_file() and (FIGURES / name).is_file(), name
+        # The README borrows the manual's figures.
+        assert (FIGURES / name).is_file() and ((tmp_path / name).is_file() or page.parent == ROOT)
 
 
 def test_no_figure_is_left_over():

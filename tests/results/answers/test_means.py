@@ -120,7 +120,11 @@ def test_a_mean_that_does_not_exist_is_refused(family):
 
 @pytest.mark.parametrize("kind", MODELS)
 def test_every_model_averages_to_its_fitted_values(kind):
-    parts = {"Regression": ["predictor", "errors", "scale"], "MeasurementError": [], "Nonlinear": []}
+    parts = {
+        "Regression": ["predictor", "errors", "scale"],
+        "MeasurementError": [],
+        "Nonlinear": [],
+    }
     # Within a curve, effects would move the mean off the curve that has none.
     options = {"groups": None, "random": None} if kind == "Nonlinear" else {}
     fit = build(kind, parts=parts.get(kind, ["offset"]), **options).fit()
