@@ -1,4 +1,4 @@
-"""What the five public models share."""
+"""What the public models share."""
 
 import warnings
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ from censura.results.tables import Seed, generator
 
 
 class Model(PosteriorMethods, ModelAnswers):
-    """A model bound to its data. Build one of the five subclasses, then `fit` or `sample` it.
+    """A model bound to its data. Build one of its subclasses, then `fit` or `sample` it.
 
     Attributes
     ----------

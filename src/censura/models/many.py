@@ -106,7 +106,7 @@ def fit_many(
     separately : bool
         Fit each response of a formula alone, in place of all of them jointly.
     model : class
-        One of the five models; `options` are its further arguments, such as `family`.
+        A model, such as `Mixed`; `options` are its further arguments, such as `family`.
     method : str
         As for `Model.fit`.
     fit_options : dict, optional
@@ -131,7 +131,7 @@ def fit_many(
         if column(frame, key, "grouping").name in _COLUMNS:
             raise InputError(f"The result has its own column {key!r}. Rename that of the data.")
     if not (isinstance(model, type) and issubclass(model, Model)):
-        raise InputError(f"model={model!r} must be one of the five classes, such as cs.Mixed.")
+        raise InputError(f"model={model!r} must be a class of model, such as cs.Mixed.")
     inspect.signature(model).bind(formula, frame, **options)
     Family(options.get("family", "normal"), options.get("nu"), options.get("nu_min", 2.0))
     critical_value(alpha)

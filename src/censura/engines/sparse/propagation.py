@@ -28,8 +28,6 @@ class Propagation:
     tolerance: float = FINE
     state: Floats | None = None
     """The inexact sites' precisions and pulls, (2, sites)."""
-    sweeps: int = 0
-    """How many factors it has computed."""
 
     def loglik(self, values: Values, mean: Tensor, sites: Sites) -> Tensor:
         """The log-likelihood on the tape; NaN where the sites do not settle."""
@@ -56,7 +54,6 @@ class Propagation:
         self, prior: Prior, mean: Tensor, sites: Sites, state: Floats
     ) -> Approximation | None:
         """The approximation that the given sites make, if it is proper."""
-        self.sweeps += 1
         seen = ~np.isnan(sites.anchors)
         weights = seen * (1.0 if self.weights is None else self.weights)
         precision, pull = 1 / plain(sites.variances), np.zeros(len(seen))
