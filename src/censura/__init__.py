@@ -11,6 +11,7 @@ from censura.errors import (
     DataWarning,
     InputError,
 )
+from censura.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from censura import bayes, distributions
@@ -36,7 +37,6 @@ if TYPE_CHECKING:
     from censura.summaries.rank_tests import rank_test
     from censura.summaries.trend import trend_test
 
-__version__ = "0.2.0"
 
 # Names load on first use, so that the command's help appears at once.
 _MODULES = {"bayes": "bayes", "datasets": "data.datasets", "distributions": "distributions"}

@@ -6,7 +6,6 @@ import base64
 import io
 from collections.abc import Sequence
 from importlib import resources
-from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
@@ -19,6 +18,7 @@ from censura.results.answers.tables import Answer, described
 from censura.results.comparison import side_by_side
 from censura.results.summary import table_html
 from censura.summaries.description import summarize
+from censura.version import __version__
 
 if TYPE_CHECKING:
     from censura.results.fit import FitResults
@@ -76,7 +76,7 @@ def _render(
     source = resources.files("censura.report").joinpath("page.html").read_text("utf-8")
     template = jinja2.Environment(autoescape=True).from_string(source)
     return template.render(
-        title=title, facts=facts, warnings=warnings, sections=sections, version=version("censura")
+        title=title, facts=facts, warnings=warnings, sections=sections, version=__version__
     )
 
 

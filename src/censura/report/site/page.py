@@ -5,7 +5,6 @@ import hashlib
 from collections import Counter
 from collections.abc import Sequence
 from importlib import resources
-from importlib.metadata import version
 from typing import Any
 
 import jinja2
@@ -15,6 +14,7 @@ import pandas as pd
 from censura.report.site.views import View
 from censura.results.summary import cell_text
 from censura.summaries.tables import Row, group_rows
+from censura.version import __version__
 
 _MOST_ROWS = 2000
 
@@ -75,5 +75,5 @@ def site_page(view: View, file: str, csv: str, warnings: Sequence[str]) -> str:
         rows=rows,
         script=script,
         digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        version=version("censura"),
+        version=__version__,
     )
