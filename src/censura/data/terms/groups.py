@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from censura.data.bounds import Source
 from censura.data.columns import column_source, listing, require_frame
 from censura.data.terms.predictors import factor_levels, refuse_missing
 from censura.errors import InputError
@@ -44,14 +45,19 @@ class Groups:
         sources = [column_source(frame, name, "grouping") for name in self.factors]
         for source, fitted in zip(sources, self.levels.levels, strict=True):
             refuse_missing(source)
-            unseen = source.values[fitted.get_indexer(source.values) < 0]
-            if len(alike := unseen[unseen.astype(str).isin(fitted.astype(str))]):
-                raise InputError(
-                    f"{source.title} has {listing(alike.unique())}, which matches a fitted "
-                    f"subject only as text. Convert the column to {fitted.dtype}."
-                )
+            refuse_lookalikes(source, fitted)
         keys = pd.MultiIndex.from_arrays([source.values.to_numpy() for source in sources])
         return np.asarray(self.levels.get_indexer(keys), dtype=np.intp)
+
+
+def refuse_lookalikes(source: Source, fitted: pd.Index) -> None:
+    """Refuse labels such as "3", which would pass for new groups where the fit has 3."""
+    unseen = source.values[fitted.get_indexer(source.values) < 0]
+    if len(alike := unseen[unseen.astype(str).isin(fitted.astype(str))]):
+        raise InputError(
+            f"{source.title} has {listing(alike.unique())}, which matches a fitted subject only "
+            f"as text. Convert the column to {fitted.dtype}."
+        )
 
 
 def read_groups(factors: Sequence[str], data: Any) -> Groups:

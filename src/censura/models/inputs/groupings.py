@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from censura.data.cells import quoted
-from censura.data.columns import listing, row_name, suggestion
+from censura.data.columns import column_source, row_name, suggestion
 from censura.data.design import Design, build_exact_design
-from censura.data.terms.groups import Groups, read_groups
+from censura.data.terms.groups import Groups, read_groups, refuse_lookalikes
 from censura.data.terms.splitting import RandomTerm
 from censura.errors import InputError
 from censura.kernels.arrays import Integers
@@ -163,12 +163,7 @@ def _keys(terms: Sequence[RandomTerm]) -> list[str]:
 def _new_codes(groups: Groups, frame: pd.DataFrame) -> Integers:
     for name, fitted in zip(groups.factors, groups.levels.levels, strict=True):
         labels = visits.read_groups(frame, name)
-        unseen = labels[fitted.get_indexer(labels) < 0]
-        if len(alike := unseen[unseen.astype(str).isin(fitted.astype(str))]):
-            raise InputError(
-                f"Column {name!r} (groups) has {listing(alike.unique())}, which matches a "
-                f"fitted subject only as text. Convert the column to {fitted.dtype}."
-            )
+        refuse_lookalikes(column_source(frame, name, "groups"), fitted)
     if len(groups.factors) == 1:
         return groups.labels.get_indexer(labels).astype(np.int64)  # type: ignore[no-any-return]
     return groups.new_codes(frame).astype(np.int64)
