@@ -19,7 +19,7 @@ from censura.engines.mixture.parameters import ByComponent, component
 from censura.errors import InputError
 from censura.parts.correlations import Decay
 from censura.parts.families import Skewness
-from censura.parts.geometry import Anisotropy
+from censura.parts.fields.geometry import Anisotropy
 from censura.parts.instruments import TiedVariances
 from censura.parts.parameters import Fixed, Parameter, ParameterSpace, Values
 from censura.parts.scales import Covariance, Scale, Variance

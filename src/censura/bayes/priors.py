@@ -15,13 +15,13 @@ from censura.kernels.arrays import Floats
 from censura.parts.correlations import Bounded, Decay
 from censura.parts.curves.mean import CurveCoefficients
 from censura.parts.families import DegreesOfFreedom, OutlierPrecision, OutlierShare, Skewness
-from censura.parts.geometry import Anisotropy
+from censura.parts.fields.correlations import Smoothness
+from censura.parts.fields.geometry import Anisotropy
 from censura.parts.instruments import TiedVariances
 from censura.parts.means import Coefficients, FieldCoefficients, Intercepts
 from censura.parts.parameters import Parameter, Values
 from censura.parts.scales import Covariance, FieldVariance, Range, Variance
 from censura.parts.serial import Stationary, from_partial, to_partial
-from censura.parts.spatial_correlations import Smoothness
 from censura.parts.tape import Tensor
 
 _COEFFICIENT_SD = 10.0

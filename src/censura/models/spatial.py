@@ -19,10 +19,10 @@ from censura.models.inputs.formula import Inputs, Options
 from censura.models.inputs.sites import Locator, coordinate_names
 from censura.models.spatial_fit import SpatialFit
 from censura.parts.families import Family
-from censura.parts.field import Field, Nugget
-from censura.parts.geometry import Geometry
+from censura.parts.fields.correlations import SpatialCorrelation
+from censura.parts.fields.field import Field, Nugget
+from censura.parts.fields.geometry import Geometry
 from censura.parts.model import Parts
-from censura.parts.spatial_correlations import SpatialCorrelation
 from censura.results.bound import Prediction
 
 __all__ = ["Spatial", "SpatialFit"]

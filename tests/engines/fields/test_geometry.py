@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 
 import censura as cs
 from censura.parts import tape
-from censura.parts.spatial_correlations import matern
+from censura.parts.fields.correlations import matern
 
 AT = {"beta": [1.0], "sigma2": 1.5, "tau2": 0.2}
 FRAME = field_frame(40, 0.0, repeats=4)

@@ -12,7 +12,7 @@ from censura.engines.fields.vecchia import Vecchia
 from censura.engines.runs import NUMBERS_AT_ONCE
 from censura.kernels.arrays import Floats, Integers
 from censura.parts import tape
-from censura.parts.field import Field
+from censura.parts.fields.field import Field
 from censura.parts.parameters import Values
 from censura.parts.tape import Tensor
 

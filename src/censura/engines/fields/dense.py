@@ -21,7 +21,7 @@ from censura.errors import InputError
 from censura.kernels.arrays import Floats, Integers
 from censura.kernels.boxes import planning
 from censura.kernels.boxes.layout import CENSORED, OBSERVED
-from censura.parts.field import Field
+from censura.parts.fields.field import Field
 from censura.parts.model import Parts
 from censura.parts.parameters import Values
 from censura.parts.tape import Tensor

@@ -19,7 +19,7 @@ from censura.engines.protocol import Engine
 from censura.kernels.arrays import Floats, Integers
 from censura.parts import tape
 from censura.parts.families import variance_inflation
-from censura.parts.field import Field
+from censura.parts.fields.field import Field
 from censura.parts.means import Coefficients, FieldCoefficients
 from censura.parts.model import Parts
 from censura.parts.parameters import Parameter, Values

@@ -6,7 +6,7 @@ from scipy import linalg
 from censura.engines.fields.neighbors import distances_within, earlier_neighbors
 from censura.engines.runs import NUMBERS_AT_ONCE
 from censura.kernels.arrays import Floats
-from censura.parts.field import Field
+from censura.parts.fields.field import Field
 from censura.parts.parameters import Values
 
 

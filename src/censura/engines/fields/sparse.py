@@ -29,7 +29,7 @@ from censura.engines.sparse.student_sites import StudentSites
 from censura.engines.terms import Likelihood
 from censura.kernels.arrays import Floats, Integers
 from censura.parts import tape
-from censura.parts.field import Field
+from censura.parts.fields.field import Field
 from censura.parts.model import Parts
 from censura.parts.parameters import Values
 

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from censura.engines.fields.neighbors import distances_within, nearest
 from censura.kernels.arrays import Floats, Mask
-from censura.parts.field import Field
+from censura.parts.fields.field import Field
 from censura.parts.parameters import Values
 
 _TARGETS, _FEW, _NEIGHBORS, _RANGES = 400, 20, 10, 14

@@ -13,7 +13,7 @@ from censura.engines.fields.dense import DenseField
 from censura.engines.fields.engine import FieldEngine
 from censura.engines.fields.sparse import SparseField
 from censura.errors import InputError
-from censura.parts.field import Field
+from censura.parts.fields.field import Field
 from censura.parts.model import Parts
 
 _BYTES_PER_PAIR = 100

@@ -80,7 +80,7 @@ def coordinate_names(coords: Any, time: str | None) -> list[str]:
 
 @dataclass(frozen=True)
 class Locator:
-    """Turns a table's rows into the sites of `parts.geometry`.
+    """Turns a table's rows into the sites of `parts.fields.geometry`.
 
     Degrees become points in space, in km. Their distances are chords, on which every correlation
     that is valid in three dimensions stays valid; a chord of 1,000 km is 0.1% short of its arc.

@@ -11,11 +11,11 @@ from scipy.spatial.distance import cdist
 from censura.kernels.arrays import Floats, Integers
 from censura.parts import tape
 from censura.parts.errors import OneVariance
-from censura.parts.geometry import Anisotropy, Geometry
+from censura.parts.fields.correlations import SpatialCorrelation
+from censura.parts.fields.geometry import Anisotropy, Geometry
 from censura.parts.parameters import Fixed, Parameter, Values
 from censura.parts.part import Baseline, Cells, Formula, Variation
 from censura.parts.scales import FieldVariance, Range, Variance
-from censura.parts.spatial_correlations import SpatialCorrelation
 from censura.parts.tape import Tensor
 
 _ZERO, _ONE = np.zeros(1), np.ones(1)

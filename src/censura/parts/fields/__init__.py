@@ -1,0 +1,1 @@
+"""A Gaussian field: its part, the distances between its sites, and its correlation functions."""
