@@ -5,7 +5,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from censura.bayes.priors import Context, default_prior
-from censura.engines.mixture.parameters import AXIS, ByComponent, Shares, component
+from censura.parts.mixture_parameters import AXIS, ByComponent, Shares, component
 from censura.parts.scales import Scale
 from censura.parts.tape import Tensor
 

@@ -15,12 +15,12 @@ from pymc.pytensorf import rvs_in_graph
 from censura.bayes import components, ops  # noqa: F401 (it registers priors)
 from censura.bayes.priors import Context, default_prior
 from censura.data.columns import suggestion
-from censura.engines.mixture.parameters import ByComponent, component
 from censura.errors import InputError
 from censura.parts.correlations import Decay
 from censura.parts.families import Skewness
 from censura.parts.fields.geometry import Anisotropy
 from censura.parts.instruments import TiedVariances
+from censura.parts.mixture_parameters import ByComponent, component
 from censura.parts.parameters import Fixed, Parameter, ParameterSpace, Values
 from censura.parts.scales import Covariance, Scale, Variance
 from censura.parts.tape import Tensor

@@ -2,22 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
-from typing import Any, ClassVar, Self
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
-from scipy import special
 
 from censura.data.censored import Censored
-from censura.engines.runs import offsets, positions
-from censura.engines.terms import CompleteLikelihood, Likelihood, Terms, Weights, weighted_sum
-from censura.kernels.arrays import Floats, Integers, Mask
-from censura.parts import tape
-from censura.parts.families import KERNEL_FAMILIES, Family, Skewness
+from censura.engines.hooks import MixtureHooks, SparseHooks
+from censura.engines.model_data import ModelData
+from censura.engines.odds_scores import odds_scores
+from censura.engines.terms import CompleteLikelihood, Likelihood, Terms
+from censura.kernels.arrays import Floats, Integers
+from censura.parts.families import KERNEL_FAMILIES, Skewness
 from censura.parts.model import Parts
-from censura.parts.parameters import Parameter, ParameterSpace, Values
-from censura.parts.part import Baseline, Formula
+from censura.parts.parameters import Values
 from censura.parts.skew_starts import skew_starts
 from censura.parts.tape import Tensor
 
@@ -26,19 +24,11 @@ SEARCH_TOLERANCE = 0.01
 REPORT_TOLERANCE = 0.005
 SAMPLING_TOLERANCE = 0.05
 """Only the error's variation across a posterior matters, and that is smaller still."""
-NO_MAXIMUM = 1e6
-"""The handicap of a point near which the likelihood is as high as one likes."""
 
 
 @dataclass(eq=False)
-class Engine(ABC):
+class Engine(ModelData, MixtureHooks, SparseHooks, ABC):
     """Integrates out what was not seen. `dataclasses.replace` gives a twin with other data."""
-
-    response: Censored
-    """(rows, columns), in the order of the user's table. Integrate over `cells`, not these."""
-    parts: Parts
-    penalized: bool = field(default=False, kw_only=True)
-    """Whether optimisers add the parameters' penalties to its likelihood."""
 
     name: ClassVar[str]
     families: ClassVar[tuple[str, ...]] = KERNEL_FAMILIES
@@ -46,18 +36,8 @@ class Engine(ABC):
     """For any of `Parts.features` that it lacks, the reason and the remedy."""
     can_augment: ClassVar[bool] = False
     """Whether its posterior can also be sampled with what was not seen as latent variables."""
-    corrects_estimates: ClassVar[bool] = False
-    """Whether fits are moved from its approximation's maximum by `approximation_error`."""
-    newton_rounds: ClassVar[bool] = False
-    """Whether each round of a search starts from the true curvature, as its steps are costly."""
-    smooth_error: ClassVar[bool] = False
-    """Whether `approximation_error` is smooth in the values, so that noise spares its slope."""
-    most_pointwise_terms: ClassVar[int] = 100_000_000
-    """Draws times blocks, up to which a posterior gets its pointwise log-likelihood unasked."""
     leaves_out_rows: ClassVar[bool] = False
     """Whether `leave_one_out` scores rows, in place of blocks."""
-
-    # The model.
 
     @classmethod
     def refusal(cls, parts: Parts) -> str | None:
@@ -72,112 +52,6 @@ class Engine(ABC):
     def description(self) -> str:
         """How `summary` names it, with any approximation that it makes."""
         return self.name
-
-    @property
-    def family(self) -> Family:
-        return self.parts.family
-
-    @cached_property
-    def cells(self) -> Censored:
-        """What is known of each cell: the response, and that it lies within its truncation."""
-        if (bounds := self.parts.truncation) is None:
-            return self.response
-        lower = np.maximum(self.response.lower, bounds.lower)
-        return Censored(lower, np.minimum(self.response.upper, bounds.upper))
-
-    @cached_property
-    def recorded(self) -> Self | None:
-        """Under truncation, its twin of which nothing is known but the bounds."""
-        if self.parts.truncation is None:
-            return None
-        return self.untruncated(self.parts.truncation)
-
-    def untruncated(self, cells: Censored) -> Self:
-        return replace(self, response=cells, parts=replace(self.parts, truncation=None))
-
-    @cached_property
-    def baseline(self) -> Baseline:
-        return self.parts.mean.baseline(self.response[:, : self.parts.n_responses].filled())
-
-    def members(self) -> list[Parameter]:
-        return self.parts.parameters(self.baseline)
-
-    @cached_property
-    def parameters(self) -> ParameterSpace:
-        return ParameterSpace(self.members(), self.scarcity() if self.penalized else None)
-
-    def scarcity(self) -> float:
-        """The penalty's weight: the responses over the detected values of each, up to 1."""
-        detected = (self.response.is_observed | self.response.is_interval).sum(axis=1)
-        columns = self.response.shape[1]
-        return columns**2 / max(float(weighted_sum(detected, self.parts.weights)), columns**2)
-
-    @cached_property
-    def n_cells(self) -> int:
-        """The response cells that are not missing."""
-        return int((~self.response.is_missing).sum())
-
-    @cached_property
-    def location(self) -> Formula:
-        """The mean of each cell on the tape, flat and row by row."""
-        return self.parts.location(tape)
-
-    def fitted(self, values: Values) -> Floats:
-        """The mean of each cell, (rows, columns)."""
-        return np.reshape(self.location(values), self.response.shape)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Its fields alone: what it has cached holds closures, and is quick to make again."""
-        return {each.name: getattr(self, each.name) for each in fields(self)}
-
-    # Its independent blocks.
-
-    @cached_property
-    def block_of_row(self) -> Integers:
-        blocks = self.parts.blocks()
-        return np.arange(len(self.response)) if blocks is None else blocks
-
-    @cached_property
-    def n_blocks(self) -> int:
-        return int(self.block_of_row.max()) + 1
-
-    @cached_property
-    def block_weights(self) -> Weights:
-        if self.parts.weights is None:
-            return None
-        weights = np.zeros(self.n_blocks)
-        weights[self.block_of_row] = self.parts.weights
-        return weights
-
-    @cached_property
-    def row_order(self) -> Integers:
-        """The rows block by block, each block's in time order."""
-        time, blocks = self.parts.errors.time, self.block_of_row
-        return np.argsort(blocks, kind="stable") if time is None else np.lexsort((time, blocks))
-
-    def rows_of(self, blocks: Integers) -> tuple[Integers, Integers]:
-        """The rows of these blocks in turn, and the place in `blocks` of each row's own."""
-        sizes = np.bincount(self.block_of_row)
-        place, within = positions(sizes[blocks])
-        return self.row_order[offsets(sizes)[blocks][place] + within], place
-
-    def take(self, blocks: Integers) -> Self | None:
-        """The model of these blocks, which may repeat; None if it cannot be cut up."""
-        if self.n_blocks == 1:
-            return None
-        rows, copy = self.rows_of(blocks)
-        return replace(self, response=self.response[rows], parts=self.parts.take(rows, copy))
-
-    def given(self) -> Mask:
-        """The rows that the likelihood conditions on, in place of scoring them."""
-        return np.zeros(len(self.response), dtype=bool)
-
-    def scored(self) -> Censored:
-        """The cells that the likelihood scores, sorted, so that two models' can be compared."""
-        kept = ~self.response.is_missing & ~self.given()[:, None]
-        lower, upper = self.response.lower[kept], self.response.upper[kept]
-        order = np.lexsort((lower, upper))
-        return Censored(lower[order], upper[order])
 
     # The likelihood.
 
@@ -224,27 +98,10 @@ class Engine(ABC):
         """A cheap guess at the inverse information in the free vector, to size the first steps."""
         return np.eye(len(free)) / (self.n_cells / self.response.shape[1])
 
-    # The choice among several maxima.
-
     @property
     def multimodal(self) -> bool:
+        """Whether the starts may lead to different maxima."""
         return self.family.skew or len(self.family.starts()) > 1
-
-    def seeded(self, rng: np.random.Generator) -> Self:
-        """Its twin whose starts, if any are random, follow this generator."""
-        return self
-
-    def handicap(self, values: Values) -> float:
-        """By how much the log-likelihood here must pass that of a sound rival, to be preferred."""
-        return 0.0
-
-    def relabelling(self, values: Values, like: Values | None = None) -> Floats | None:
-        """If it has exchangeable parts, the orthogonal map of the free vector that orders them."""
-        return None
-
-    def order_term(self, values: Values, centre: Values, xp: Any) -> Tensor | None:
-        """What a posterior adds to keep those parts in the order of `centre`."""
-        return None
 
     # The steps of EM. They carry the weights, and leave truncation to `Likelihood.truncation`.
 
@@ -307,22 +164,12 @@ class Engine(ABC):
         return np.where(self.response.is_missing, np.nan, score(values, whitened, rng))
 
     def scores_from_odds(self, values: Values, whitened: bool, rng: np.random.Generator) -> Floats:
-        """From the odds of lying below a completed cell, with the rest within their bounds."""
-        bounds, completed = self.parts.truncation, self.conditional_draws(values, 1, rng)[0]
-        if bounds is None:
-            bounds = Censored(completed * np.nan, completed * np.nan)
-        (rows, columns), blocks = bounds.shape, self.block_of_row
-        rank = np.empty((rows, 1), dtype=np.int64)
-        rank[self.row_order, 0] = positions(np.bincount(blocks))[1]
-        rank, odds = rank * columns + np.arange(columns), np.zeros(bounds.shape)
-        for place in range(rank.max() + 1):
-            here, held = rank == place, (rank < place) & whitened
-            for sign, at_low, at_high in ((1, held, held | here), (-1, held | here, held)):
-                lower = np.where(at_low, completed, bounds.lower)
-                twin = self.untruncated(Censored(lower, np.where(at_high, completed, bounds.upper)))
-                terms = twin.plan(values, SEARCH_TOLERANCE).pointwise(values)
-                odds += sign * terms[blocks, None] * here
-        return -np.sign(odds) * special.ndtri(special.expit(-np.abs(odds)))
+        """Normal scores under any law, from nothing but its likelihood."""
+
+        def terms(cells: Censored) -> Floats:
+            return self.untruncated(cells).plan(values, SEARCH_TOLERANCE).pointwise(values)
+
+        return odds_scores(self, self.conditional_draws(values, 1, rng)[0], whitened, terms)
 
     # The posterior. `xp` is the graph's namespace, `bayes.namespace`.
 
@@ -330,34 +177,13 @@ class Engine(ABC):
         """Whether integrating gives more effective draws a second than augmenting."""
         return True
 
-    def approximation_error(self, values: Values, calls: int = 1) -> tuple[float, float] | None:
-        """If every plan rests on an approximation that no tolerance removes: its error here, and
-        that one's standard error, at a cost that suits so many `calls`."""
-        return None
-
     def sampling_likelihood(self, values: Values, tolerance: float) -> Likelihood:
         """The likelihood in a posterior's graph, planned at `values`."""
         return self.likelihood(values, tolerance)
 
-    def posterior_approximation(
-        self, frozen: Likelihood, draws: list[Values]
-    ) -> tuple[str, list[float]] | None:
-        """The approximation that `frozen` rests on, if any, and its error at each draw."""
-        errors = [self.approximation_error(values, len(draws)) for values in draws]
-        gaps = [error[0] for error in errors if error]
-        return ("expectation propagation", gaps) if gaps else None
-
-    def uninformed(self) -> "Engine":
-        """Its twin whose simulations owe nothing to the responses."""
-        return self
-
     def augmented(self, values: Values, centre: Values, xp: Any) -> Tensor:
         """The log-likelihood given latent variables, which it adds to the graph."""
         raise NotImplementedError
-
-    def held_out_terms(self, values: Values) -> Floats | None:
-        """Each row's log-likelihood given all the others, if one pass gives them smoothly."""
-        return None
 
     def leave_one_out(
         self, centre: Values, draws: Iterable[Values], rng: np.random.Generator

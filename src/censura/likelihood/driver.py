@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from censura.engines.protocol import NO_MAXIMUM, Engine
+from censura.engines.hooks import NO_MAXIMUM
+from censura.engines.protocol import Engine
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
 from censura.kernels.threads import serial_blas

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censura.engines.protocol import NO_MAXIMUM, Engine
+from censura.engines.hooks import NO_MAXIMUM
+from censura.engines.protocol import Engine
 from censura.kernels.arrays import Floats
 from censura.likelihood.ascent import ascend
 from censura.likelihood.collapse import watch

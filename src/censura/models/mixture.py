@@ -13,11 +13,10 @@ from censura.data.censored import Censored
 from censura.data.columns import require_frame
 from censura.data.formula import read_terms
 from censura.engines.blocks.prediction import predictive
+from censura.engines.hooks import NO_MAXIMUM
 from censura.engines.mixture.engine import MixtureEngine
-from censura.engines.mixture.parameters import AXIS, SHARE
 from censura.engines.mixture.prediction import MixtureLaws
 from censura.engines.predictive import Predictive
-from censura.engines.protocol import NO_MAXIMUM
 from censura.errors import BoundaryWarning, CensuraWarning, InputError
 from censura.kernels.arrays import Floats
 from censura.kernels.threads import serial_blas
@@ -26,6 +25,7 @@ from censura.models.base import Model
 from censura.models.fit import Fit
 from censura.models.inputs.formula import Inputs, Options
 from censura.parts.errors import Unstructured
+from censura.parts.mixture_parameters import AXIS, SHARE
 from censura.parts.parameters import Values
 from censura.results.answers.mixture_population import MixturePopulation
 from censura.results.answers.population import Population

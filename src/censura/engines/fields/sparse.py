@@ -114,11 +114,11 @@ class SparseField(FieldEngine, SparseEngine):
         return loglik, math.hypot(*(each.error for each in errors.values()))
 
     @property
-    def newton_rounds(self) -> bool:  # type: ignore[override]
+    def newton_rounds(self) -> bool:
         return self.parameters.size <= _MOST_DIFFERENCED
 
     @property
-    def smooth_error(self) -> bool:  # type: ignore[override]
+    def smooth_error(self) -> bool:
         return self.accuracy.has_patches
 
     def approximation_error(self, values: Values, calls: int = 1) -> tuple[float, float] | None:

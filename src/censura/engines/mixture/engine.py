@@ -12,7 +12,6 @@ from censura.engines.blocks.engine import BlockEngine
 from censura.engines.blocks.likelihood import Completed
 from censura.engines.mixture import guards, order
 from censura.engines.mixture.likelihood import MixtureStatistics, MixtureTerms
-from censura.engines.mixture.parameters import SHARE, component, mixture_members, stacked
 from censura.engines.mixture.prediction import choose
 from censura.engines.mixture.starts import same_split, skewed, split_starts
 from censura.engines.protocol import SEARCH_TOLERANCE, Engine
@@ -21,6 +20,7 @@ from censura.kernels.arrays import Floats
 from censura.parts import tape
 from censura.parts.families import FAMILIES, Family
 from censura.parts.means import Coefficients
+from censura.parts.mixture_parameters import SHARE, component, mixture_members, stacked
 from censura.parts.parameters import Parameter, Values
 from censura.parts.part import Formula
 from censura.parts.tape import Tensor

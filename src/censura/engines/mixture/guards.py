@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from censura.engines.mixture.parameters import SHARE
-from censura.engines.protocol import NO_MAXIMUM, Engine
+from censura.engines.hooks import NO_MAXIMUM
+from censura.engines.protocol import Engine
 from censura.kernels.arrays import Floats
+from censura.parts.mixture_parameters import SHARE
 from censura.parts.parameters import Values
 
 _HIDDEN = 1.0

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from censura.engines.blocks.statistics import BlockStatistics
-from censura.engines.mixture.parameters import SHARE, component
 from censura.engines.terms import Terms, Weights, weighted_sum
 from censura.kernels.arrays import Floats
 from censura.parts import tape
 from censura.parts.mixing import node_shares
+from censura.parts.mixture_parameters import SHARE, component
 from censura.parts.parameters import Values
 from censura.parts.tape import Tensor
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg, optimize
 
-from censura.engines.mixture.parameters import SHARE, ByComponent, Shares
 from censura.kernels.arrays import Floats, Integers
 from censura.parts import tape
+from censura.parts.mixture_parameters import SHARE, ByComponent, Shares
 from censura.parts.parameters import ParameterSpace, Values
 from censura.parts.tape import Tensor
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import optimize, special
 
 from censura.engines.blocks.engine import BlockEngine
-from censura.engines.mixture.parameters import SHARE, component, stacked
 from censura.kernels.arrays import Floats
 from censura.parts.families import Skewness
 from censura.parts.means import LinearMean, whitening_basis
+from censura.parts.mixture_parameters import SHARE, component, stacked
 from censura.parts.parameters import Values
 from censura.parts.skew_starts import skew_starts
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from scipy.special import softmax
@@ -204,7 +204,14 @@ class SparseEngine(LatentModel):
         gap, error = correct(self.approximate(values), 2 * CORRECTION_TOLERANCE, WORK / calls)
         return -gap, error
 
-    def uninformed(self) -> "SparseEngine":
+    def posterior_approximation(
+        self, frozen: Likelihood, draws: list[Values]
+    ) -> tuple[str, list[float]] | None:
+        errors = [self.approximation_error(values, len(draws)) for values in draws]
+        gaps = [error[0] for error in errors if error]
+        return ("expectation propagation", gaps) if gaps else None
+
+    def uninformed(self) -> Self:
         unknown = np.full(self.response.shape, np.nan)
         return replace(self, response=Censored(unknown, unknown))
 

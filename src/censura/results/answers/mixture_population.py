@@ -8,8 +8,8 @@ import numpy as np
 from censura.data.censored import Censored
 from censura.data.transforms import Transform
 from censura.engines.mixture.engine import MixtureEngine
-from censura.engines.mixture.parameters import SHARE, component
 from censura.kernels.arrays import Floats
+from censura.parts.mixture_parameters import SHARE, component
 from censura.parts.parameters import Values
 from censura.results.answers.laws import Law
 from censura.results.answers.population import Population
