@@ -13,7 +13,7 @@ from censura.kernels.boxes import planning
 from censura.kernels.boxes.layout import Blocks
 from censura.kernels.boxes.planning import Elliptical, arrange, evaluate, natural_plan, split_plan
 from censura.kernels.boxes.sampling import conditional_draws
-from censura.kernels.boxes.shared_scale import box_gradient, box_logprob, box_points, row_blocks
+from censura.kernels.boxes.shared_scale import box_logprob, box_points, row_blocks
 from censura.kernels.threads import thread_count
 
 INF = np.inf
@@ -89,6 +89,15 @@ def test_observed_and_censored_cells_match_quadrature_of_the_density(nu):
     expected, _ = integrate.dblquad(lambda y, x: law.pdf([x, 0.4, y]), -1, 0.5, 0.2, 3, epsabs=1e-9)
     lower, upper = np.array([[-1, 0.4, 0.2, -INF]]), np.array([[0.5, 0.4, 3, INF]])
     assert_allclose(box_logprob(lower, upper, scale, nu, 1e-3)[0], np.log(expected), atol=1e-6)
+
+
+def box_gradient(lower, upper, scale, nu, tolerance):
+    blocks, law = row_blocks(lower, upper), Elliptical(np.zeros(lower.size), scale.ravel(), nu)
+    plan = planning.refine(blocks, arrange(blocks, natural_plan(blocks), law), law, tolerance)
+    out = evaluate(blocks, split_plan(plan), law)
+    return out._replace(
+        d_loc=out.d_loc.reshape(lower.shape), d_scale=out.d_scale.reshape(scale.shape)
+    )
 
 
 def test_orthant_probability_and_its_slope_in_the_correlation():

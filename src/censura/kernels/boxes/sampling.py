@@ -1,4 +1,4 @@
-"""Weighted points, moments and random draws of the unobserved cells of many blocks."""
+"""Weighted points and random draws of the unobserved cells of many blocks."""
 
 from typing import NamedTuple
 

@@ -8,15 +8,13 @@ import numpy as np
 
 from censura.kernels.arrays import Floats
 from censura.kernels.boxes.lattice import rule_table
-from censura.kernels.boxes.layout import Blocks, Evaluation, Plan
+from censura.kernels.boxes.layout import Blocks, Plan
 from censura.kernels.boxes.planning import (
     Elliptical,
     arrange,
     estimate,
-    evaluate,
     natural_plan,
     refine,
-    split_plan,
 )
 from censura.kernels.boxes.quick.refinement import LEAST_TOLERANCE, LEVELS, quick_logprobs
 from censura.kernels.boxes.sampling import conditional_points
@@ -74,17 +72,6 @@ def _precise_logprob(
         # Quadrature converges so fast that near-exact answers cost next to nothing.
         tol = min(tol, 1e-7)
     return estimate(blocks, refine(blocks, plan, law, tol), law)
-
-
-def box_gradient(
-    lower: Floats, upper: Floats, scale: Floats, nu: float, tol: float, loc: Floats | float = 0.0
-) -> Evaluation:
-    """Log-probabilities with derivatives: `d_loc` (boxes, d), `d_scale` (d, d) summed, `d_nu`."""
-    blocks, plan, law = _arranged(lower, upper, scale, nu, loc)
-    out = evaluate(blocks, split_plan(refine(blocks, plan, law, tol)), law)
-    return out._replace(
-        d_loc=out.d_loc.reshape(lower.shape), d_scale=out.d_scale.reshape(scale.shape)
-    )
 
 
 def box_points(

@@ -10,7 +10,7 @@ import numpy as np
 
 from censura.kernels.arrays import Floats, Integers
 from censura.kernels.compilation import helper, inlined, kernel
-from censura.kernels.sparse.lapack import (
+from censura.kernels.lapack import (
     LEFT,
     LOWER,
     PLAIN,

@@ -11,11 +11,12 @@ from llvmlite import binding, ir
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-LOWER, LEFT, RIGHT, PLAIN, TRANSPOSED = (ord(letter) for letter in "LLRNT")
+LOWER, UPPER, LEFT, RIGHT, PLAIN, TRANSPOSED = (ord(letter) for letter in "LULRNT")
 _INTEGER, _POINTER = ir.IntType(32), ir.IntType(8).as_pointer()
 
 
 def _routine(library: str, name: str) -> Any:
+    """Bound by symbol, since a function pointer could not be cached."""
     symbol = f"censura_{name}"
     binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
 
@@ -37,5 +38,6 @@ def _routine(library: str, name: str) -> Any:
     return intrinsic(lambda typing, arguments: (numba.int32(arguments), generate))
 
 
-gemm, symm, syrk, trsm = (_routine("blas", name) for name in ("dgemm", "dsymm", "dsyrk", "dtrsm"))
+gemm, symm, syrk = (_routine("blas", name) for name in ("dgemm", "dsymm", "dsyrk"))
+trmm, trsm = (_routine("blas", name) for name in ("dtrmm", "dtrsm"))
 potrf, potri = (_routine("lapack", name) for name in ("dpotrf", "dpotri"))
