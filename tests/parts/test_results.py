@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from part_cases import MODELS, PARTS, build, table
-from scipy import stats
+from scipy import integrate, stats
 
 import censura as cs
 
@@ -65,6 +65,24 @@ def test_a_truncated_prediction_is_scipys_truncated_normal():
     expected = [law.mean(), law.std(), law.ppf(0.025), law.ppf(0.975), law.sf(0.3)]
     assert_allclose(fit.predict(new, threshold=0.3).T, expected, atol=1e-5)
     assert_allclose(fit.distribution(new[:1]).mean(), law.mean()[:1], atol=1e-4)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("nu", [np.inf, 5.0])
+def test_a_truncated_skew_prediction_integrates_the_density(nu, sign):
+    rng = np.random.default_rng(0)
+    y = sign * stats.skewnorm(5).rvs(150, random_state=rng)
+    family = {"family": "skew_normal"} if np.isinf(nu) else {"family": "skew_t", "nu": nu}
+    fit = cs.Regression("truncated(y, lower=-4, upper=4) ~ 1", {"y": y}, **family).fit()
+    law, grid = fit.distribution().parent, np.linspace(-4, 4, 40_001)
+    density = law.pdf(grid[:, None])
+    density /= integrate.trapezoid(density, grid)
+    below = integrate.cumulative_trapezoid(density, grid, initial=0)
+    mean = integrate.trapezoid(grid * density, grid)
+    sd = integrate.trapezoid((grid - mean) ** 2 * density, grid) ** 0.5
+    ends = np.interp([0.025, 0.975], below, grid)
+    expected = [mean, sd, *ends, 1 - np.interp(0.3, grid, below)]
+    assert_allclose(fit.predict({"y": [0.0]}, threshold=0.3).iloc[0], expected, atol=1e-5)
 
 
 def test_two_truncated_responses_are_predicted_as_they_are_simulated():

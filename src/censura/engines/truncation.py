@@ -4,12 +4,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
+from censura.engines.marginals import Marginals
 from censura.engines.predictive import Piecewise, Predictive
 from censura.kernels.arrays import Floats
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _LEAST_MASS = 1e-13
+# A tanh-sinh rule on (0, 1), for integrands that change fast at either end.
+_STEPS, _STEP = np.linspace(-2.75, 2.75, 67, retstep=True)
+_END_NODES = special.expit(np.pi * np.sinh(_STEPS))
+_END_WEIGHTS = _STEP * np.pi * np.cosh(_STEPS) * _END_NODES * _END_NODES[::-1]
 
 
 def truncate(law: Predictive, lower: Floats, upper: Floats) -> Predictive:
@@ -18,7 +24,32 @@ def truncate(law: Predictive, lower: Floats, upper: Floats) -> Predictive:
         return Piecewise(
             law.rows, lambda: ((k, truncate(part, lower[k], upper[k])) for k, part in law.pieces())
         )
-    return law if np.isinf([lower, upper]).all() else Truncated(law, lower, upper)
+    if np.isinf([lower, upper]).all():
+        return law
+    if isinstance(law, Marginals) and law.delta is not None:
+        law = SkewMarginals(law.centre, law.variance, law.delta, law.nu)
+    return Truncated(law, lower, upper)
+
+
+class SkewMarginals(Marginals):
+    """Skew laws with a quick `exceedance`, since `Truncated` asks for over a hundred a cell."""
+
+    delta: Floats
+
+    def exceedance(self, threshold: Floats) -> Floats:
+        """Craig's form of the tail: an integral over an angle, whose end the skewness sets."""
+        scale, nu = np.sqrt(self.variance), self.nu
+        z = (threshold - self.centre + self._shift()) / scale
+        angle, square = np.arccos(np.minimum(np.abs(self.delta) / scale, 1)), z**2
+        thin = np.zeros(z.shape)
+        for node, weight in zip(_END_NODES, _END_WEIGHTS, strict=True):
+            ratio = square / np.maximum(np.sin(angle * node) ** 2, 1e-200)
+            thin += weight * np.exp(-0.5 * (ratio if np.isinf(nu) else nu * np.log1p(ratio / nu)))
+        thin *= angle / np.pi
+        # The two tails at one distance from the location add up to those of the symmetric law.
+        thick = 2 * special.stdtr(nu, -np.abs(z)) - thin
+        tail = np.where((z >= 0) == (self.delta >= 0), thick, thin)
+        return np.where(z >= 0, tail, 1 - tail)
 
 
 @dataclass
