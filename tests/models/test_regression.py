@@ -91,6 +91,25 @@ def test_a_fit_hands_back_its_distribution():
     assert_allclose(law.ppf(0.975), row["upper"].iloc[0], atol=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("formula", "options", "message"),
+    [
+        ("y ~ s(x)", {}, r"predictors \['x'\]"),
+        ("y ~ 1", {"scale": "x"}, r"predictors \['x'\]"),
+        ("y ~ 1", {"errors": {"y": "x"}}, "rows differ"),
+        ("truncated(y, lower=floor) ~ 1", {}, "rows differ"),
+    ],
+)
+def test_a_distribution_needs_a_row_wherever_rows_differ(formula, options, message):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0.1, 1, 80)
+    frame = pd.DataFrame({"x": x, "y": 3 * np.sin(6 * x) + rng.normal(size=80), "floor": x - 7})
+    fit = cs.Regression(formula, frame, **options).fit()
+    with pytest.raises(cs.InputError, match=message):
+        fit.distribution()
+    assert_allclose(fit.distribution(frame[5:6]).mean(), fit.predict(frame[5:6])["mean"], atol=1e-5)
+
+
 def test_weak_data_fit_with_a_warning():
     with pytest.warns(cs.DataWarning, match="2 detected"):
         model = cs.Regression("y ~ 1", {"y": ["<1"] * 18 + ["1.5", "2.5"]})

@@ -12,7 +12,6 @@ import pandas as pd
 from censura.data.censored import Censored
 from censura.data.columns import require_frame
 from censura.data.formula import read_terms
-from censura.engines.blocks.prediction import predictive
 from censura.engines.hooks import NO_MAXIMUM
 from censura.engines.mixture.engine import MixtureEngine
 from censura.engines.mixture.prediction import MixtureLaws
@@ -21,13 +20,13 @@ from censura.errors import BoundaryWarning, CensuraWarning, InputError
 from censura.kernels.arrays import Floats
 from censura.kernels.threads import serial_blas
 from censura.likelihood.driver import Settings, require_count
+from censura.models.answers.mixture_population import MixturePopulation
 from censura.models.base import Model
 from censura.models.fit import Fit
 from censura.models.inputs.formula import Inputs, Options
 from censura.parts.errors import Unstructured
 from censura.parts.mixture_parameters import AXIS, SHARE
 from censura.parts.parameters import Values
-from censura.results.answers.mixture_population import MixturePopulation
 from censura.results.answers.population import Population
 from censura.results.bound import Prediction
 from censura.results.summary import Summary
@@ -259,7 +258,7 @@ class Mixture(Model):
         engine, frame, new = self._engine, self._rows(data), self._of_rows(data, False)
         if isinstance(component, bool) or component not in (None, *range(engine.count)):
             raise InputError(f"component={component!r} must be from 0 to {engine.count - 1}.")
-        of_component = partial(predictive, engine.single, new.parts, self._inputs.readings(frame))
+        of_component = partial(engine.single.predictive, new.parts, self._inputs.readings(frame))
 
         def law(values: Values, points: int) -> Predictive:
             each = engine.each(values)

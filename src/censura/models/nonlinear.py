@@ -12,7 +12,6 @@ from censura.data.columns import column, numeric_column, require_frame, row_name
 from censura.data.design import Design, Groups, read_groups
 from censura.data.formula import split_formula
 from censura.engines.blocks.engine import BlockEngine
-from censura.engines.blocks.prediction import predictive
 from censura.engines.curves.engine import CurveEngine
 from censura.engines.curves.rules import MOST_EFFECTS
 from censura.errors import InputError
@@ -154,10 +153,10 @@ class Nonlinear(Model):
         return self._inputs.new_parts(fitted, frame, effects, mean, **of_errors)
 
     def _prediction(self, data: Any, population: bool = False) -> Prediction:
-        frame, engine = self._rows(data), self._engine
+        frame = self._rows(data)
         new = self._new_parts(None if data is None else frame, population)
-        law = engine.predictive if isinstance(engine, CurveEngine) else partial(predictive, engine)
-        return Prediction(frame.index, self._inputs.responses, partial(law, new, None))
+        law = partial(self._engine.predictive, new, None)
+        return Prediction(frame.index, self._inputs.responses, law)
 
     def _population_parts(self, frame: pd.DataFrame) -> Parts:
         return self._new_parts(frame, population=True)

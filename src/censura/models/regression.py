@@ -10,19 +10,16 @@ import pandas as pd
 
 from censura.data.columns import require_frame
 from censura.engines.blocks.engine import BlockEngine
-from censura.engines.blocks.prediction import predictive
-from censura.engines.marginals import cell_laws
+from censura.engines.sparse.curves import design_of
 from censura.engines.sparse.engine import SparseEngine
 from censura.errors import InputError
 from censura.models.base import Model
 from censura.models.block_fit import BlockFit
 from censura.models.inputs.formula import Inputs, Options
-from censura.parts import tape
 from censura.parts.errors import Unstructured
-from censura.parts.families import TAIL_PARAMETERS, Skewness, selection_mean
-from censura.parts.part import Cells
-from censura.parts.scales import Covariance
+from censura.parts.model import Parts
 from censura.results.bound import Prediction
+from censura.results.row_distribution import row_distribution
 from censura.results.tables import Threshold
 
 if TYPE_CHECKING:
@@ -33,12 +30,12 @@ class RegressionFit(BlockFit):
     """A fitted `Regression`."""
 
     model: "Regression"
-    _engine: BlockEngine | SparseEngine
     _whitened_by_default = False
 
     def _block_engine(self) -> BlockEngine:
-        engine = self._engine
-        return engine.given_curve(self._values) if isinstance(engine, SparseEngine) else engine
+        if self._has_smooths:
+            return self._curves.model.given_curve(self._values)
+        return super()._block_engine()
 
     def predict(
         self,
@@ -77,40 +74,11 @@ class RegressionFit(BlockFit):
         data : DataFrame, Series or dict, optional
             One row of predictors. A model without predictors needs none.
         """
-        from censura import distributions
-
-        parts, values, inputs = self._engine.parts, self._values, self.model._inputs
-        if parts.predictors:
+        if self._engine.parts.predictors:
             raise InputError("Given an uncertain predictor, a row's law is a mixture. Use predict.")
-        if isinstance(data, dict | pd.Series):
-            data = {name: np.atleast_1d(value) for name, value in data.items()}
-        if data is not None:
-            parts = inputs.new_parts(parts, require_frame(data))
-        if (
-            inputs.design.columns or parts.errors.scale_model
-            if data is None
-            else parts.mean.n_rows > 1
-        ):
-            raise InputError(f"Give one row of the predictors {list(inputs.design.columns)}.")
-        dim, row = parts.n_responses, parts.take(np.zeros(1, dtype=np.int64))
-        curve = np.zeros(dim)
-        if isinstance(self._engine, SparseEngine):
-            curve, row = self._engine.curve_at(values, row), replace(row, effects=())
-        left, right = (Cells(0 * side, side) for side in np.divmod(np.arange(dim * dim), dim))
-        scale, laws = (
-            row.covariance(left, right, tape)(values).reshape(dim, dim),
-            cell_laws(row, values),
-        )
-        loc, shape = laws.centre[0] + curve, {n: values[n] for n in TAIL_PARAMETERS if n in values}
-        if laws.delta is not None:
-            loc = loc - selection_mean(values) * laws.delta[0]
-            skewness = Skewness(
-                "lam", Covariance("Sigma", np.linalg.cholesky(scale)), coords={"": range(dim)}
-            )
-            shape["lam"] = skewness.estimate({"Sigma": scale, "Delta": laws.delta[0]})
-        kind = getattr(distributions, self.model.family.title().replace("_", ""))
-        law, bounds = kind(loc, scale, **shape), row.truncation
-        return law if bounds is None else law.truncate(bounds.lower[0], bounds.upper[0])  # type: ignore[no-any-return]
+        row = self.model._one_row(data)
+        curve = design_of(row) @ self._curves.weights_at(self._values) if self._has_smooths else 0.0
+        return row_distribution(replace(row, effects=()), self._values, curve)
 
 
 class Regression(Model):
@@ -171,10 +139,23 @@ class Regression(Model):
     def _prediction(self, data: Any) -> Prediction:
         frame, inputs, new = self._rows(data), self._inputs, self._engine.parts
         new = new if data is None else inputs.new_parts(new, frame)
-        engine, readings = self._engine, inputs.readings(frame)
-        if isinstance(engine, SparseEngine):
-            return Prediction(
-                frame.index, inputs.responses, partial(engine.predictive, new, readings)
-            )
-        law = partial(predictive, engine, new, readings)
+        law = partial(self._engine.predictive, new, inputs.readings(frame))
         return Prediction(frame.index, inputs.responses, law)
+
+    def _one_row(self, data: Any) -> Parts:
+        """The parts of the user's row; or, if the fitted rows all have one law, of any of them."""
+        fitted, inputs = self._engine.parts, self._inputs
+        if isinstance(data, dict | pd.Series):
+            data = {name: np.atleast_1d(value) for name, value in data.items()}
+        if data is not None and len(frame := require_frame(data)) == 1:
+            return inputs.new_parts(fitted, frame)
+        if inputs.predictor_columns or data is not None:
+            raise InputError(f"Give one row of the predictors {inputs.predictor_columns}.")
+        bounds = fitted.truncation
+        by_row = [fitted.errors.known, *(() if bounds is None else (bounds.lower, bounds.upper))]
+        if any(each is not None and (each != each[0]).any() for each in by_row):
+            raise InputError(
+                "The rows differ in their known errors or truncation, and so in their law. Give "
+                "one row with those columns."
+            )
+        return fitted.take(np.zeros(1, dtype=np.int64))

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from censura.engines.blocks import regression
+from censura.data.censored import Censored
+from censura.engines.blocks import prediction, regression
 from censura.engines.blocks.algebra import BlockAlgebra
 from censura.engines.blocks.conditional import Conditional
 from censura.engines.blocks.layout import Grouping, Layout, group, lay_out
@@ -23,6 +24,7 @@ from censura.engines.blocks.node_likelihood import NodeTerms, plan_limits
 from censura.engines.blocks.nodes import NodeBlocks
 from censura.engines.blocks.statistics import BlockStatistics, from_draws
 from censura.engines.marginals import cell_laws, node_scores, normal_score
+from censura.engines.predictive import Predictive
 from censura.engines.protocol import REPORT_TOLERANCE, SAMPLING_TOLERANCE, SEARCH_TOLERANCE, Engine
 from censura.engines.runs import NUMBERS_AT_ONCE, offsets, pairs, positions
 from censura.engines.terms import Weights
@@ -33,6 +35,7 @@ from censura.kernels.boxes.sampling import whole_lanes
 from censura.parts import tape
 from censura.parts.families import FAMILIES, selection_mean
 from censura.parts.mixing import NodeMixing
+from censura.parts.model import Parts
 from censura.parts.parameters import Values
 from censura.parts.part import Cells
 from censura.parts.tape import Tensor
@@ -261,3 +264,8 @@ class BlockEngine(Engine):
         if not self.family.heavy:
             return np.ones(self.n_blocks)
         return self.plan(values, SEARCH_TOLERANCE).mixing_means(values)
+
+    def predictive(
+        self, new: Parts, readings: Censored | None, values: Values, points: int
+    ) -> Predictive:
+        return prediction.predictive(self, new, readings, values, points)

@@ -5,17 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from censura.data.censored import Censored
 from censura.engines.blocks.engine import BlockEngine
 from censura.engines.blocks.latent import draw_latent
 from censura.engines.blocks.leave_one_out import field_scores
-from censura.engines.blocks.prediction import predictive
 from censura.engines.predictive import Piecewise, Predictive
 from censura.engines.runs import offsets
 from censura.kernels.arrays import Floats, Integers
 from censura.parts.effects import GroupEffects
 from censura.parts.families import Family, selection_mean
-from censura.parts.model import Parts
 from censura.parts.parameters import Values
 from censura.parts.part import Cells
 
@@ -91,11 +88,6 @@ class GroupBlocks(BlockEngine):
         if self.family.skew:
             drawn[0] += (pull[start[1:] - 1, None] - selection_mean(values)) * values["Delta"]
         return drawn
-
-    def predictive(
-        self, new: Parts, readings: Censored | None, values: Values, points: int
-    ) -> Predictive:
-        return predictive(self, new, readings, values, points)
 
 
 @dataclass(eq=False)

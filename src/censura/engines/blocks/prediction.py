@@ -1,11 +1,14 @@
 """The laws of new rows, given the data of the blocks that they belong to."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from censura.data.censored import Censored
-from censura.engines.blocks.engine import BlockEngine
 from censura.engines.marginals import cell_laws
 from censura.engines.predictive import Piecewise, Predictive
 from censura.engines.runs import NUMBERS_AT_ONCE, offsets, positions
@@ -16,6 +19,9 @@ from censura.parts.families import selection_mean
 from censura.parts.model import Parts
 from censura.parts.parameters import Values
 from censura.parts.part import Cells
+
+if TYPE_CHECKING:
+    from censura.engines.blocks.engine import BlockEngine
 
 Pieces = Iterator[tuple[Integers, Predictive]]
 
@@ -104,7 +110,7 @@ def _given_own_row(
         for chosen in np.arange(dim)[:, None] if new.truncation is not None else [np.arange(dim)]:
             lower, upper = ends[:, rows]
             lower[len(past) :, chosen], upper[len(past) :, chosen] = -np.inf, np.inf
-            twin = BlockEngine(Censored(lower, upper), parts)
+            twin = replace(engine, response=Censored(lower, upper), parts=parts)
             places = twin.table(np.arange(len(twin.layout.blocks.lower)))[len(past) :, chosen]
             law = twin.given_data(values).missing_laws(places.ravel(), points)
             yield (some[:, None] * dim + chosen).ravel(), law

@@ -183,10 +183,6 @@ class SparseEngine(LatentModel):
             self.alone, self.approximate(values), new, readings, values, points
         )
 
-    def curve_at(self, values: Values, new: Parts) -> Floats:
-        """What the fitted smooths add to each response of the `new` rows, flat."""
-        return curves.design_of(new) @ curves.Curves(self, values).weights_at(values)
-
     def mean_form(self, values: Values, new: Parts) -> curves.MeanForm:
         """The mean of the `new` rows' cells, smooths included, with the makings of its error."""
         return curves.Curves(self, values).mean_form(new)

@@ -1,1 +1,1 @@
-"""The public methods that report answers: on a fit, and on a model for its posterior."""
+"""Answers on a fit and on a posterior: their public methods, and what the models tell them."""
