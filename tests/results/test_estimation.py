@@ -27,6 +27,9 @@ def test_the_interval_of_a_correlation_in_time_is_free_of_the_unit():
         ("mixed", {"correlation": "dec"}, "phi[power]", 0, 2),
         ("mixed", {"correlation": "cs", "random": None}, "phi", -0.25, 1),
         ("autoregressive", {}, "phi", -1, 1),
+        ("regression", {"family": "slash", "nu_min": 1}, "nu", 0.5, np.inf),
+        ("spatial", {"correlation": "matern", "kappa": "estimate", "nugget": 0}, "kappa", 0.05, 5),
+        ("spatial", {"anisotropy": True}, "anisotropy[ratio]", 1, np.inf),
     ],
 )
 def test_even_a_very_wide_interval_stays_in_range(kind, options, name, low, high):

@@ -44,6 +44,9 @@ class Smoothness(Parameter):
         self.require(0 < kappa <= self.high + 1e-9, estimates, f"in (0, {self.high:g}]")
         return kappa
 
+    def wald_limits(self, estimate: Floats, reach: Floats) -> Floats:
+        return np.clip(super().wald_limits(estimate, reach), self.low, self.high)
+
     def at_boundary(self, values: Values) -> str | None:
         for limit in (self.low, self.high):
             if abs(values[self.key] / limit - 1) < 1e-3:

@@ -44,6 +44,9 @@ class Anisotropy(Parameter):
         turn = 2 * np.radians(angle)
         return np.sinh(np.log(ratio)) * np.array([np.cos(turn), np.sin(turn)])
 
+    def wald_limits(self, estimate: Floats, reach: Floats) -> Floats:
+        return np.maximum(super().wald_limits(estimate, reach), [[1.0], [-np.inf]])
+
     def at_boundary(self, values: Values) -> str | None:
         if self.estimate(values)[0] > _MOST_RATIO:
             return f"{self.name} is so strong that the field varies in only one direction"
