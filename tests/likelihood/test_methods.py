@@ -3,6 +3,7 @@
 import pytest
 from examples import example, fitted
 
+import censura as cs
 from censura.likelihood import stochastic
 
 CASES = [("regression", "skew_t"), ("mixed", "student_t")]
@@ -38,3 +39,9 @@ def test_a_search_among_modes_opens_the_history():
     history = example("regression", "skew_normal").fit("em").history
     assert list(history["method"].unique()) == ["search", "em"]
     assert history["loglik"].iloc[0] < history["loglik"].iloc[1]
+
+
+@pytest.mark.parametrize("name", ["reml", "stop_early", "penalized"])
+def test_a_switch_given_as_text_is_refused(name):
+    with pytest.raises(cs.InputError, match=f"{name}='False' must be True or False"):
+        example("spatial").fit(**{name: "False"})

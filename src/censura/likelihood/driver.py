@@ -43,8 +43,9 @@ class Settings:
     penalized: bool = False
 
     def __post_init__(self) -> None:
-        if not isinstance(self.penalized, bool | np.bool_):
-            raise InputError(f"penalized={self.penalized!r} must be True or False.")
+        for name in ("stop_early", "reml", "penalized"):
+            if (switch := getattr(self, name)) not in (True, False):
+                raise InputError(f"{name}={switch!r} must be True or False.")
         if self.method not in METHODS:
             raise InputError(f"method={self.method!r} is unknown. Choose one of {METHODS}.")
         if self.reml and self.method not in ("auto", "direct"):
