@@ -75,3 +75,30 @@ def test_large_data_get_neighbors_but_an_older_pickle_stays_dense():
     recipe = storage.current(stored)
     del recipe["options"]["neighbors"]
     assert "dense" in restore(kind, storage.stamped(recipe))._engine.description()
+
+
+@pytest.mark.parametrize("reml", [False, True])
+@pytest.mark.parametrize("correlation", ["exponential", "gaussian", "matern"])
+def test_a_trend_left_out_of_the_mean_puts_the_range_on_its_boundary(correlation, reml):
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame(rng.uniform(0, 20, (60, 2)), columns=COORDS)
+    frame["y"] = 2 * frame["east"] + rng.normal(size=60)
+    options = {"coords": COORDS, "correlation": correlation}
+    with pytest.warns(cs.BoundaryWarning, match="phi is far beyond the extent of the sites"):
+        fit = cs.Spatial("y ~ 1", frame, **options).fit(reml=reml)
+    assert fit.estimates["phi"] > 5 * cdist(frame[COORDS], frame[COORDS]).max()
+    assert "phi" in fit.at_boundary and np.isnan(fit.bse["phi"])
+    mended = cs.Spatial("y ~ east", frame, **options).fit(reml=reml)
+    assert "far beyond" not in str(mended.summary())
+
+
+@pytest.mark.parametrize(
+    ("phi", "phi_time", "words"),
+    [(150, 0.5, None), (3, 20, None), (300, 40, "phi is far"), (3, 200, "phi_time is far")],
+)
+def test_one_long_range_is_no_boundary_while_the_other_lets_the_field_vary(phi, phi_time, words):
+    frame = spatial_frame().assign(day=np.arange(50) % 2)
+    space = cs.Spatial("y ~ 1", frame, coords=COORDS, time="day")._engine.parameters
+    edges = space.at_boundary(space.values(ESTIMATES | {"phi": phi, "phi_time": phi_time}))
+    assert [edge.partition(" beyond")[0] for edge in edges.values()] == [words] * bool(words)
+    assert "sites" not in edges.get("phi_time", "")

@@ -17,10 +17,11 @@ from censura.parts.curves.mean import CurveCoefficients
 from censura.parts.families import DegreesOfFreedom, OutlierPrecision, OutlierShare, Skewness
 from censura.parts.fields.correlations import Smoothness
 from censura.parts.fields.geometry import Anisotropy
+from censura.parts.fields.scales import FieldVariance, Range
 from censura.parts.instruments import TiedVariances
 from censura.parts.means import Coefficients, FieldCoefficients, Intercepts
 from censura.parts.parameters import Parameter, Values
-from censura.parts.scales import Covariance, FieldVariance, Range, Variance
+from censura.parts.scales import Covariance, Variance
 from censura.parts.serial import Stationary, from_partial, to_partial
 from censura.parts.tape import Tensor
 

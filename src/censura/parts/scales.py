@@ -1,4 +1,4 @@
-"""Parameters that set a scale: variances, ranges and covariance matrices."""
+"""Parameters that set a scale: variances and covariance matrices."""
 
 import itertools
 from dataclasses import dataclass, field
@@ -75,48 +75,6 @@ class Variance(Scale):
     def factor(self, values: Values) -> Tensor:
         """A 1 x 1 square root, for a skewness that this variance scales."""
         return tape.sqrt(values[self.key]).reshape((1, 1))
-
-
-@dataclass(eq=False)
-class FieldVariance(Variance):
-    """A field's variance, which the data hardly tell from a larger one with a longer range."""
-
-    extent: float = 1.0
-    smoothness: float = 1.0
-
-    turn = 1
-
-    def growth(self, values: Values) -> Tensor:
-        """Roughly how the likely variances grow with the range."""
-        return (1 + values["phi"] * (12 / self.extent)) ** ((1 + self.smoothness) / 2)
-
-
-@dataclass(eq=False)
-class Range(Parameter):
-    """The distance over which a spatial correlation fades."""
-
-    nearest: float
-    farthest: float
-
-    def positive(self) -> Mask:
-        return np.ones(self.shape, dtype=bool)
-
-    def constrain(self, free: Tensor, values: Values) -> Tensor:
-        return self.farthest * tape.exp(free[0])
-
-    def unconstrain(self, values: Values) -> Floats:
-        return np.atleast_1d(np.log(values[self.key] / self.farthest))
-
-    def value(self, estimates: Estimates) -> Any:
-        self.require(estimates[self.name] > 0, estimates, "positive")
-        return estimates[self.name]
-
-    def at_boundary(self, values: Values) -> str | None:
-        if values[self.key] < self.nearest / 5:
-            return f"{self.name} is far below the distance between any two sites"
-        if values[self.key] > self.farthest * 50:
-            return f"{self.name} is far beyond the extent of the sites, which suggests a trend"
-        return None
 
 
 @dataclass(eq=False)

@@ -1,1 +1,1 @@
-"""A Gaussian field: its part, the distances between its sites, and its correlation functions."""
+"""A Gaussian field: its part, scales, correlation functions, and the distances between sites."""

@@ -13,9 +13,10 @@ from censura.parts import tape
 from censura.parts.errors import OneVariance
 from censura.parts.fields.correlations import SpatialCorrelation
 from censura.parts.fields.geometry import Anisotropy, Geometry
+from censura.parts.fields.scales import FieldVariance, SpaceRange, TimeRange
 from censura.parts.parameters import Fixed, Parameter, Values
 from censura.parts.part import Baseline, Cells, Formula, Variation
-from censura.parts.scales import FieldVariance, Range, Variance
+from censura.parts.scales import Variance
 from censura.parts.tape import Tensor
 
 _ZERO, _ONE = np.zeros(1), np.ones(1)
@@ -63,12 +64,17 @@ class Field(Variation):
     def parameters(self, baseline: Baseline) -> list[Parameter]:
         variance, smoothness = baseline.unit[0] ** 2, self.correlation.smoothness
         sill = FieldVariance("sigma2", variance, self.may_vanish, self.extent[1], smoothness)
-        members = [sill, Range("phi", *self.extent)]
+        members = [sill, SpaceRange("phi", *self.extent, self._least_correlation)]
         if self.geometry.timed:
-            members.append(Range("phi_time", *self.duration))
+            members.append(TimeRange("phi_time", *self.duration))
         if self.geometry.anisotropic:
             members.append(Anisotropy("anisotropy", coords={"ellipse": ["ratio", "angle"]}))
         return members + self.correlation.parameters()
+
+    def _least_correlation(self, values: Values) -> float:
+        """At the greatest distance and the greatest lag together, in an average direction."""
+        lag = self.duration[1] / values["phi_time"] if self.geometry.timed else 0.0
+        return float(self.at_distances(np.hypot([self.extent[1] / values["phi"]], lag), values)[0])
 
     def starts(self, baseline: Baseline, share: float) -> list[Values]:
         start = {"sigma2": share * baseline.unit[0] ** 2, "phi": self.extent[1] / 10}
