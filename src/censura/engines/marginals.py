@@ -10,8 +10,8 @@ from censura.kernels.arrays import Floats, Integers
 from censura.kernels.boxes import planning
 from censura.kernels.boxes.layout import Blocks
 from censura.parts import tape
-from censura.parts.families import selection_mean, variance_inflation
-from censura.parts.mixing import NodeMixing, node_shares
+from censura.parts.families import selection_mean
+from censura.parts.mixing import NodeMixing, node_shares, variance_inflation
 from censura.parts.model import Parts
 from censura.parts.parameters import Values
 from censura.parts.part import Cells

@@ -1,1 +1,1 @@
-"""Maximum likelihood: EM, MCEM, SAEM and quasi-Newton steps, and their result."""
+"""Maximum likelihood: the fitters, information matrices, profiles, and the runner of many fits."""

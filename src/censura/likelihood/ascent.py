@@ -67,11 +67,11 @@ def ascend(
     max_steps: int,
     report: Callable[[Floats, float], None] | None = None,
     patience: int = 2,
-    hopeless: Callable[[Floats], bool] | None = None,
+    stop: Callable[[Floats], bool] | None = None,
 ) -> Ascent:
     """Climb until the predicted gain has been under `tolerance` at `patience` points running.
 
-    It also stops, as if converged, at a point that is `hopeless`.
+    It also stops, as if converged, at a point where `stop` holds.
     """
     state, calm = Ascent(x, *function(x), inverse, False), 0
     if not np.isfinite(state.value + state.gradient.sum()):
@@ -91,6 +91,6 @@ def ascend(
         state = moved._replace(inverse=inverse)
         if report:
             report(state.x, state.value)
-        if hopeless and hopeless(state.x):
+        if stop and stop(state.x):
             return state._replace(converged=True)
     return state._replace(converged=calm > 0)

@@ -26,6 +26,6 @@ def collapsing(engine: Engine, likelihood: Likelihood, free: Floats) -> list[str
     return names
 
 
-def watch(engine: Engine, likelihood: Likelihood) -> Callable[[Floats], bool]:
+def collapse_test(engine: Engine, likelihood: Likelihood) -> Callable[[Floats], bool]:
     """A test at which `ascend` stops."""
     return lambda free: bool(collapsing(engine, likelihood, free))

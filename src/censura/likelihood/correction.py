@@ -19,12 +19,12 @@ _UNMOVED_LOSS, _MOVED_LOSS = 0.15, 0.5
 """Allowances for a maximum still missed: shares of the approximation's error, or of the gain."""
 
 
-def allowed(
+def with_wider_error(
     engine: Engine, optimum: Optimum, loglik: tuple[float, float]
-) -> tuple[Optimum, tuple[float, float]]:
-    """For a fit that must stay where it is: the same, with an error that allows for that."""
+) -> tuple[float, float]:
+    """For a fit that cannot be moved: its log-likelihood, with an error that allows for that."""
     gap, _ = engine.approximation_error(engine.parameters.constrain(optimum.free), 8) or (0, 0)
-    return optimum, (loglik[0], loglik[1] + _UNMOVED_LOSS * abs(gap))
+    return loglik[0], loglik[1] + _UNMOVED_LOSS * abs(gap)
 
 
 def corrected(

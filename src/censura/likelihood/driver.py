@@ -14,7 +14,7 @@ from censura.kernels.threads import serial_blas
 from censura.likelihood import correction, restricted, stochastic
 from censura.likelihood.finish import Optimum, accurate_objective, finish_direct, finish_em, inspect
 from censura.likelihood.monitor import Monitor
-from censura.likelihood.search import Candidate, fresh, multistart, plain_starts, search
+from censura.likelihood.search import Candidate, candidate_at, multistart, plain_starts, search
 from censura.parts.parameters import Values
 
 METHODS = ("auto", "em", "mcem", "saem", "direct")
@@ -95,18 +95,17 @@ def _deterministic(
     monitor.stage("starts")
     if settings.max_iter is not None:
         # The user's limit counts every step, so none is spent on a search.
-        field = [fresh(engine, start or plain_starts(engine)[0])]
+        candidates = [candidate_at(engine, start or plain_starts(engine)[0])]
     elif start is None:
-        field = search(engine, settings.method, monitor)
+        candidates = search(engine, settings.method, monitor)
     else:
-        field = multistart(engine, [start], settings.method, monitor)
+        candidates = multistart(engine, [start], settings.method, monitor)
     searched = engine.multimodal and start is None and settings.max_iter is None
     finish = finish_em if settings.method == "em" else finish_direct
     results: list[tuple[Optimum, tuple[float, float], list[Any]]] = []
     # The search's cheap rules cannot rank close rivals.
-    for candidate in field[:1] + [
-        c for c in field[1:3] if c.loglik > field[0].loglik - _RIVAL_MARGIN
-    ]:
+    best, *rivals = candidates[:3]
+    for candidate in [best, *(one for one in rivals if one.loglik > best.loglik - _RIVAL_MARGIN)]:
         if results and _same_mode(results[0][0], candidate):
             continue
         monitor.steps = list(candidate.path)
@@ -194,10 +193,10 @@ def maximize(
             left = settings.max_iter - len(monitor.steps) if settings.max_iter else 200
             optimum, loglik = restricted.restrict(engine, optimum, max(left, 0), monitor)
         if engine.corrects_estimates and engine.integrates:
-            held = settings.reml or settings.max_iter is not None
-            optimum, loglik = (correction.allowed if held else correction.corrected)(
-                engine, optimum, loglik
-            )
+            if settings.reml or settings.max_iter is not None:
+                loglik = correction.with_wider_error(engine, optimum, loglik)
+            else:
+                optimum, loglik = correction.corrected(engine, optimum, loglik)
         values = engine.parameters.constrain(optimum.free)
         is_maximum = np.isfinite(loglik[0]) and engine.handicap(values) < NO_MAXIMUM
         if (turn := engine.relabelling(values)) is not None:

@@ -7,7 +7,7 @@ import numpy as np
 from censura.engines.protocol import SEARCH_TOLERANCE, Engine
 from censura.kernels.arrays import Floats
 from censura.likelihood.ascent import Function, ascend
-from censura.likelihood.collapse import collapsing, watch
+from censura.likelihood.collapse import collapse_test, collapsing
 from censura.likelihood.em import Em
 from censura.likelihood.monitor import Monitor
 from censura.likelihood.objective import curvature, objective, safe_inverse
@@ -73,13 +73,9 @@ def finish_direct(engine: Engine, start: Candidate, max_steps: int, monitor: Mon
         if ended := _given_up(engine, free):
             return ended
         likelihood = engine.likelihood(space.constrain(free), SEARCH_TOLERANCE)
-        function, before, steps = (
-            objective(space, likelihood),
-            len(monitor.steps),
-            min(max_steps, 150),
-        )
-        hopeless = watch(engine, likelihood)
-        top = ascend(function, free, inverse, tolerance, steps, monitor.record, hopeless=hopeless)
+        function, stop = objective(space, likelihood), collapse_test(engine, likelihood)
+        before, steps = len(monitor.steps), min(max_steps, 150)
+        top = ascend(function, free, inverse, tolerance, steps, monitor.record, stop=stop)
         if ended := _given_up(engine, top.x):
             return ended
         max_steps -= len(monitor.steps) - before
@@ -100,10 +96,8 @@ def finish_em(engine: Engine, start: Candidate, max_cycles: int, monitor: Monito
     space, free, tolerance = engine.parameters, start.free, 1e-6
     monitor.stage("em")
     for _ in range(_ATTEMPTS):
-        likelihood, before = (
-            engine.likelihood(space.constrain(free), SEARCH_TOLERANCE),
-            len(monitor.steps),
-        )
+        likelihood = engine.likelihood(space.constrain(free), SEARCH_TOLERANCE)
+        before = len(monitor.steps)
         free, _ = Em(engine, likelihood).run(free, tolerance, min(max_cycles, 200), monitor.record)
         max_cycles -= len(monitor.steps) - before
         if ended := _given_up(engine, free):

@@ -8,7 +8,7 @@ from censura.engines.protocol import Engine
 from censura.engines.terms import Likelihood
 from censura.kernels.arrays import Floats, Integers
 from censura.likelihood.ascent import Function, ascend
-from censura.likelihood.objective import curvature, objective, restricted, safe_inverse
+from censura.likelihood.objective import curvature, in_coordinates, objective, safe_inverse
 from censura.parts.families import TAIL_PARAMETERS
 from censura.parts.parameters import Values
 from censura.parts.tape import Tensor
@@ -22,7 +22,7 @@ class _Climber:
         self.inverse: Floats | None = None
 
     def __call__(self, function: Function, free: Floats) -> Floats:
-        part, x = restricted(function, free, self.moving), free[self.moving]
+        part, x = in_coordinates(function, free, self.moving), free[self.moving]
         if self.inverse is None:
             self.inverse = safe_inverse(curvature(part, x, part(x)[1]))
         reached = ascend(part, x, self.inverse, 1e-7, self.max_steps, patience=1)

@@ -21,7 +21,7 @@ def objective(space: ParameterSpace, function: Callable[[Values], tape.Tensor]) 
     return lambda free: tape.value_and_gradient(on_tape, free)
 
 
-def restricted(function: Function, free: Floats, moving: Integers) -> Function:
+def in_coordinates(function: Function, free: Floats, moving: Integers) -> Function:
     """The function of some coordinates, with the rest held as in `free`."""
 
     def partial(part: Floats) -> tuple[float, Floats]:
@@ -43,9 +43,9 @@ def jacobian(
     return np.stack([(function(x + h) - at_x) / step for h in steps], axis=-1)
 
 
-def curvature(function: Function, x: Floats, gradient: Floats) -> Floats:
-    """Minus the Hessian, by differences of the exact gradient."""
-    hessian = jacobian(lambda point: function(point)[1], x, 1e-6, gradient)
+def curvature(function: Function, x: Floats, gradient: Floats | None, step: float = 1e-6) -> Floats:
+    """Minus the Hessian, by differences of the gradient: central unless that at x is given."""
+    hessian = jacobian(lambda point: function(point)[1], x, step, gradient)
     return np.nan_to_num(-0.5 * (hessian + hessian.T), posinf=0, neginf=0)
 
 

@@ -17,7 +17,7 @@ from censura.kernels.arrays import Floats
 from censura.likelihood.ascent import ascend
 from censura.likelihood.finish import Optimum, accurate_objective
 from censura.likelihood.monitor import Monitor
-from censura.likelihood.objective import jacobian, restricted, safe_inverse
+from censura.likelihood.objective import curvature, in_coordinates, jacobian, safe_inverse
 from censura.parts.means import Coefficients
 
 _STEP = 0.1
@@ -80,8 +80,8 @@ class _Restricted:
         (free, root, drift), beta = self.point, self.beta
         guess, free = free[beta] + drift @ (others - free[self.others]), free.copy()
         free[self.others] = others
-        best = ascend(restricted(self.likelihood, free, beta), guess, root @ root.T, 1e-10, 50)
-        free[beta] = best.x
+        of_beta = in_coordinates(self.likelihood, free, beta)
+        free[beta] = ascend(of_beta, guess, root @ root.T, 1e-10, 50).x
         value, gradient = self.likelihood(free)
         try:
             root = self._rescaled(root, (self._slopes(free, 1e-3 * root) - gradient) / 1e-3)
@@ -115,14 +115,12 @@ def restrict(
     beta, others = function.beta, function.others
     inverse = safe_inverse(optimum.information)[np.ix_(others, others)]
     # A variance at zero is a turning point of its map, from which no slope would lead away.
-    start = optimum.free[others] + 0.5 * np.sqrt(np.minimum(np.diag(inverse), 1)) * bool(
-        space.at_boundary(space.constrain(optimum.free))
-    )
+    start = optimum.free[others]
+    if space.at_boundary(space.constrain(optimum.free)):
+        start = start + 0.5 * np.sqrt(np.minimum(np.diag(inverse), 1))
     monitor.stage("reml")
-    constant = 0.5 * len(beta) * math.log(2 * math.pi)
-    constant += np.linalg.slogdet(jacobian(space.reported, optimum.free, 1e-3)[np.ix_(beta, beta)])[
-        1
-    ]
+    to_estimates = jacobian(space.reported, optimum.free, 1e-3)[np.ix_(beta, beta)]
+    constant = 0.5 * len(beta) * math.log(2 * math.pi) + np.linalg.slogdet(to_estimates)[1]
 
     def report(_: Floats, value: float) -> None:
         monitor.record(function.point.free, value + constant)
@@ -133,15 +131,14 @@ def restrict(
             "reml=True needs every coefficient to have a finite estimate, and one has none. "
             "Fit without it to see which."
         )
-    curvature = -jacobian(lambda x: function(x)[1], top.x, 1e-3)
-    curvature = np.nan_to_num(0.5 * (curvature + curvature.T))
+    of_others = curvature(function, top.x, None, 1e-3)
     gradient = function(top.x)[1]
     free, root, drift = function.point
     white = np.zeros((len(beta), space.size))
     white[:, beta], white[:, others] = np.linalg.inv(root), -np.linalg.solve(root, drift)
     information = white.T @ white
-    information[np.ix_(others, others)] += curvature
+    information[np.ix_(others, others)] += of_others
     loglik, error = engine.loglik(space.constrain(free))
-    shortfall = float(0.5 * gradient @ safe_inverse(curvature) @ gradient)
+    shortfall = float(0.5 * gradient @ safe_inverse(of_others) @ gradient)
     value = float(loglik + np.linalg.slogdet(root)[1] + constant)
     return Optimum(free, information, shortfall), (value, math.hypot(error, function.error()))

@@ -9,10 +9,10 @@ from censura.engines.hooks import NO_MAXIMUM
 from censura.engines.protocol import Engine
 from censura.kernels.arrays import Floats
 from censura.likelihood.ascent import ascend
-from censura.likelihood.collapse import watch
+from censura.likelihood.collapse import collapse_test
 from censura.likelihood.em import Em
 from censura.likelihood.monitor import Monitor
-from censura.likelihood.objective import curvature, jacobian, objective, safe_inverse
+from censura.likelihood.objective import curvature, objective, safe_inverse
 from censura.parts.parameters import Values
 
 _PILOT_CELLS = 10_000
@@ -31,7 +31,7 @@ class Candidate(NamedTuple):
     """The start from which it climbed."""
 
 
-def fresh(engine: Engine, values: Values) -> Candidate:
+def candidate_at(engine: Engine, values: Values) -> Candidate:
     free = engine.parameters.unconstrain(values)
     return Candidate(free, engine.guess_covariance(free), origin=values)
 
@@ -62,17 +62,9 @@ def _advance(
     inverse = candidate.inverse
     if engine.newton_rounds:
         # A long step, since a cheap plan's gradient has few digits.
-        bends = np.nan_to_num(jacobian(lambda x: function(x)[1], free, 0.02, function(free)[1]))
-        inverse = safe_inverse(-0.5 * (bends + bends.T))
-    top = ascend(
-        function,
-        free,
-        inverse,
-        1e-3,
-        _ROUND_STEPS,
-        reporter("direct"),
-        hopeless=watch(engine, likelihood),
-    )
+        inverse = safe_inverse(curvature(function, free, function(free)[1], step=0.02))
+    stop = collapse_test(engine, likelihood)
+    top = ascend(function, free, inverse, 1e-3, _ROUND_STEPS, reporter("direct"), stop=stop)
     return Candidate(top.x, top.inverse, top.value, top.converged, tuple(path), candidate.origin)
 
 
@@ -86,29 +78,29 @@ def multistart(
     engine: Engine, starts: list[Values], method: str, monitor: Monitor
 ) -> list[Candidate]:
     """Climb from every start, dropping those that trail far or merge; the best comes first."""
-    field = [fresh(engine, values) for values in starts]
+    candidates = [candidate_at(engine, values) for values in starts]
     for number in range(_ROUNDS):
-        field = [
+        candidates = [
             one
             if one.settled
             else _judged(engine, _advance(engine, one, method, not number, monitor))
-            for one in field
+            for one in candidates
         ]
-        field.sort(key=lambda one: -one.loglik)
-        floor, room = field[0].loglik - max(40 / 2**number, 1.0), max(7 - 2 * number, 3)
-        kept = field[:1]
-        for one in field[1:]:
+        candidates.sort(key=lambda one: -one.loglik)
+        floor, room = candidates[0].loglik - max(40 / 2**number, 1.0), max(7 - 2 * number, 3)
+        kept = candidates[:1]
+        for one in candidates[1:]:
             distinct = all(np.abs(one.free - other.free).max() > 0.05 for other in kept)
             if distinct and one.loglik > floor and len(kept) < room:
                 kept.append(one)
-        field = kept
-        if all(one.settled for one in field):
+        candidates = kept
+        if all(one.settled for one in candidates):
             break
-    return field
+    return candidates
 
 
 def starting_values(engine: Engine, method: str, monitor: Monitor) -> list[Values]:
-    """The model's starts, after rough fits of the models that it contains."""
+    """The model's starts, after approximate fits of the models that it contains."""
     found = [
         simple.parameters.constrain(search(simple, method, monitor)[0].free)
         for simple in engine.simpler()

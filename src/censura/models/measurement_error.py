@@ -24,8 +24,9 @@ from censura.models.base import Model
 from censura.models.block_fit import BlockFit, latent_table
 from censura.models.inputs.formula import Inputs, Options
 from censura.parts import instruments
-from censura.parts.families import selection_mean, variance_inflation
+from censura.parts.families import selection_mean
 from censura.parts.instruments import Calibration, InstrumentErrors, TrueValue
+from censura.parts.mixing import variance_inflation
 from censura.results.bound import Prediction
 from censura.results.tables import Seed, Threshold
 

@@ -143,11 +143,6 @@ def selection_mean(values: Values, xp: Any = tape) -> Tensor:
     return xp.sqrt(nu / math.pi) * xp.exp(xp.gammaln((nu - 1) / 2) - xp.gammaln(nu / 2))
 
 
-def variance_inflation(nu: float) -> float:
-    """E[1 / u], the ratio of a t law's variance to its scale."""
-    return 1 / (1 - 2 / nu) if nu > 2 else math.inf
-
-
 @dataclass(eq=False)
 class DegreesOfFreedom(Parameter):
     """nu, moved as 1 / nu so that the normal is a near and regular limit."""

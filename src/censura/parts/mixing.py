@@ -15,6 +15,11 @@ from censura.parts.tape import Tensor
 Shape = int | tuple[int, ...]
 
 
+def variance_inflation(nu: float) -> float:
+    """E[1 / u], the ratio of a t law's variance to its scale."""
+    return 1 / (1 - 2 / nu) if nu > 2 else math.inf
+
+
 class Mixing:
     """That of the normal, where u is one."""
 
@@ -27,8 +32,7 @@ class Mixing:
 
     def inflation(self, values: Values) -> float:
         """E[1 / u], the ratio of the errors' variance to their scale."""
-        index = self.tail_index(values)
-        return 1 / (1 - 2 / index) if index > 2 else math.inf
+        return variance_inflation(self.tail_index(values))
 
     def distance_tail(self, values: Values, cells: int, distance: Floats) -> Floats:
         """The chance of a larger squared Mahalanobis distance in so many cells."""

@@ -1,6 +1,6 @@
 """Reverse-mode differentiation of the models' formulas.
 
-Formulas are written once against a namespace `xp`, which is this module or `pytensor.tensor`. Here
+Formulas are written once against a namespace `xp`, which is this module or `bayes.namespace`. Here
 every function takes plain arrays too. A fit spends under a millisecond on each gradient, which
 general autodiff packages would multiply several times.
 """
@@ -186,13 +186,6 @@ gammaln = _elementwise(special.gammaln, lambda x, y: special.digamma(x))
 
 def minimum(x: Tensor, ceiling: float) -> Tensor:
     return _elementwise(lambda a: np.minimum(a, ceiling), lambda a, y: a < ceiling)(x)
-
-
-def kv(order: float, x: Tensor) -> Tensor:
-    """The modified Bessel function of the second kind."""
-    return _elementwise(
-        lambda a: special.kv(order, a), lambda a, y: -special.kv(order - 1, a) - order * y / a
-    )(x)
 
 
 def concatenate(parts: Sequence[Tensor]) -> Tensor:

@@ -18,9 +18,9 @@ from censura.engines.predictive import NormalMixture, Piecewise
 from censura.engines.protocol import Engine
 from censura.kernels.arrays import Floats, Integers
 from censura.parts import tape
-from censura.parts.families import variance_inflation
 from censura.parts.fields.field import Field
 from censura.parts.means import Coefficients, FieldCoefficients
+from censura.parts.mixing import variance_inflation
 from censura.parts.model import Parts
 from censura.parts.parameters import Parameter, Values
 from censura.parts.part import Baseline

@@ -8,7 +8,7 @@ from censura.engines.predictive import NormalMixture
 from censura.engines.sparse.approximation import Approximation
 from censura.kernels.arrays import Floats
 from censura.kernels.sparse.sites import normal_sites
-from censura.parts.families import variance_inflation
+from censura.parts.mixing import variance_inflation
 
 
 def _mixing_rule(nu: float) -> tuple[Floats, Floats]:
