@@ -52,9 +52,9 @@ def warn_of_misreading(
             found += _last_net(survey, term.column)
         messages += [*found, *_mixed_units(survey, term.column, own, also)]
     for name in also:
-        if name in survey.parts and frame[name].dtype.kind in "iuf":
+        if name in survey.qualifiers and frame[name].dtype.kind in "iuf":
             # A predictor's own flag may stand beside it in the formula.
-            flags = [flag for flag in survey.parts[name].flags if flag.column not in also]
+            flags = [flag for flag in survey.qualifiers[name].flags if flag.column not in also]
             marked = [flag for flag in flags if np.isin(flag.codes(), (LEFT, RIGHT)).any()]
             messages += [_unused(flag, name, flag.codes() != 0) for flag in marked]
     for message in dict.fromkeys(messages):
@@ -91,13 +91,13 @@ def _unused(flag: Flag, result: str, rows: np.ndarray) -> str:
 
 def _unused_flags(survey: Survey, term: Term, values: Censored) -> Iterator[str]:
     name, uncensored = term.column, ~values.is_censored
-    parts = survey.parts.get(name)
-    flags = list(parts.flags) if parts else []
+    qualifiers = survey.qualifiers.get(name)
+    flags = list(qualifiers.flags) if qualifiers else []
     if not flags and not values.is_censored.any():
         # A column worked out from a flagged one, such as its logarithm, keeps its limits.
         flags = [
             flag
-            for other in survey.parts.values()
+            for other in survey.qualifiers.values()
             for flag in other.flags
             if name in survey.results
             and survey.pairing.contrast(flag, name, LEFT).is_striking(LEFT)
@@ -105,10 +105,10 @@ def _unused_flags(survey: Survey, term: Term, values: Censored) -> Iterator[str]
     for flag in flags:
         if (uncensored & np.isin(flag.codes(), (LEFT, RIGHT))).any():
             yield _unused(flag, name, uncensored)
-    if parts and parts.twin and not values.is_censored.any():
+    if qualifiers and qualifiers.twin and not values.is_censored.any():
         yield (
-            f"Column {parts.twin!r} gives the results of {name!r} with their signs, and some are "
-            f"censored. Model {parts.twin!r}, or pass the table through read_table."
+            f"Column {qualifiers.twin!r} gives the results of {name!r} with their signs, and "
+            f"some are censored. Model {qualifiers.twin!r}, or pass the table through read_table."
         )
 
 
@@ -184,7 +184,7 @@ def _is_baseline(survey: Survey, rows: np.ndarray, value: float) -> bool:
 
 def _mixed_units(survey: Survey, name: str, values: Censored, groups: list[str]) -> Iterator[str]:
     """Several units among the rows that are taken together."""
-    column = survey.parts[name].columns.get("unit") if name in survey.parts else None
+    column = survey.qualifiers[name].columns.get("unit") if name in survey.qualifiers else None
     if column not in survey.levels or column in groups:
         return
     levels = survey.levels[str(column)]

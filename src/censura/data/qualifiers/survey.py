@@ -30,8 +30,8 @@ _LIMIT_TYPE = r"[a-z ]*(?:detection|reporting|quanti(?:fic|t)ation) (?:limit|lev
 
 
 @dataclass
-class Parts:
-    """What belongs to one result.
+class Qualifiers:
+    """The columns that qualify one result.
 
     `columns` maps roles (unit, limit, upper_limit, analyte and those of `layouts.toml`) to names.
     `limits` are the columns named as its detection or reporting limits, and `likely_limit` one
@@ -47,7 +47,7 @@ class Parts:
 
 
 class Survey(Inventory):
-    """The parts of a table's results, and the doubts that remain.
+    """The qualifiers of a table's results, and the doubts that remain.
 
     `flags` pairs results with their flags outright, and `ignored` columns are no flags here.
     Columns whose names say nothing are tried only against the results in `focus`, by default all.
@@ -67,49 +67,51 @@ class Survey(Inventory):
     ) -> None:
         super().__init__(frame, vocabulary or Vocabulary(), flags or ())
         self.sole, self._analyte = sole, self.analyte()
-        self.parts: dict[str, Parts] = {}
+        self.qualifiers: dict[str, Qualifiers] = {}
         self._pair_flags(flags or {}, {*ignored, *self.units, *self._far_from(focus)}, focus)
         if not set(frame.columns) <= set(ignored):
             self._pair_twins(ignored)
         for result, match in self.matches.items():
             if result in self.results and (
-                result in self.parts or "flag" not in match.layout.needs
+                result in self.qualifiers or "flag" not in match.layout.needs
             ):
                 self._adopt(result, match)
         for result, name in (unit_columns or {}).items():
-            self.parts.setdefault(result, Parts()).columns["unit"] = name
+            self.qualifiers.setdefault(result, Qualifiers()).columns["unit"] = name
         self._pair_units()
 
-    def of(self, result: str) -> Parts:
-        """The parts of a result, its limits and analyte included."""
-        parts = self.parts.setdefault(result, Parts())
+    def of(self, result: str) -> Qualifiers:
+        """The qualifiers of a result, its limits and analyte included."""
+        qualifiers = self.qualifiers.setdefault(result, Qualifiers())
         limits = [name for name in self.results if name != result and names.limit_kind(name)]
         others = [name for name in self.results if name not in limits]
         owners = {name: names.named_for(name, others) for name in limits}
         own = [name for name in limits if owners[name] == result]
-        if limits and not own and self.main_result() in (result, parts.twin):
+        if limits and not own and self.main_result() in (result, qualifiers.twin):
             own = [name for name in limits if owners[name] is None]
         kinds = {name: names.limit_kind(name) for name in own}
-        parts.limits = [name for name in own if kinds[name] in ("detection", "quantitation")]
+        qualifiers.limits = [name for name in own if kinds[name] in ("detection", "quantitation")]
         if len(upper := [name for name in own if kinds[name] == "upper"]) == 1:
-            parts.columns.setdefault("upper_limit", upper[0])
+            qualifiers.columns.setdefault("upper_limit", upper[0])
         marked = self.sample.censored(result)
-        for flag in parts.flags:
+        for flag in qualifiers.flags:
             marked |= flag.codes(self.sample.rows) == LEFT
         free = [name for name in self.results if not names.is_circumstance(name)]
         free = self.sample.within_reach(result, free)
         likely = [
-            n for n in free if n not in self.parts and self.sample.could_limit(n, result, marked)
+            n
+            for n in free
+            if n not in self.qualifiers and self.sample.could_limit(n, result, marked)
         ]
         likely = [name for name in likely if not self.sample.has_few_values(name)] or likely
-        parts.likely_limit = likely[0] if len(likely) == 1 else None
+        qualifiers.likely_limit = likely[0] if len(likely) == 1 else None
         if self._analyte is not None:
-            parts.columns.setdefault("analyte", self._analyte)
-        for name in self.labels if parts.flags else ():
+            qualifiers.columns.setdefault("analyte", self._analyte)
+        for name in self.labels if qualifiers.flags else ():
             words = self.levels[name].words[:-1] if name in self.levels else []
             if words and all(re.fullmatch(_LIMIT_TYPE, word) for word in words):
-                parts.columns.setdefault("limit_type", name)
-        return parts
+                qualifiers.columns.setdefault("limit_type", name)
+        return qualifiers
 
     def main_result(self) -> str | None:
         """The one result that a column called only "unit" or "MDL" can belong to."""
@@ -117,7 +119,7 @@ class Survey(Inventory):
         flagged = [n for n in results if n in self.pairing.applied or self.sample.censored(n).any()]
         for found in (
             [self.sole] if self.sole else [],
-            [name for name in results if name in self.matches and name in self.parts],
+            [name for name in results if name in self.matches and name in self.qualifiers],
             flagged if len(flagged) == 1 else [],
             [name for name in results if names.is_value(name) and not names.stem(name)],
             flagged,
@@ -202,7 +204,7 @@ class Survey(Inventory):
             pair_unnamed(pairing, flag, among)
         self.doubts = pairing.doubts
         for result, own in pairing.applied.items():
-            self.parts[result] = Parts(flags=own)
+            self.qualifiers[result] = Qualifiers(flags=own)
 
     def _is_worded_result(self, flag: Flag) -> bool:
         """Whether the declared words stand among measurements, and not among codes."""
@@ -226,8 +228,8 @@ class Survey(Inventory):
                     alike = (np.isnan(numbers) | (numbers == limits))[censored].all()
                     alike &= np.isfinite(numbers[~censored]).sum() > max(2, (~censored).sum() / 2)
                     alike &= names.is_flag(text) or names.named_for(text, [name]) is not None
-                if alike and name not in self.parts and not names.limit_kind(name):
-                    self.parts[name] = Parts(twin=text)
+                if alike and name not in self.qualifiers and not names.limit_kind(name):
+                    self.qualifiers[name] = Qualifiers(twin=text)
                     self.doubts = [doubt for doubt in self.doubts if doubt.result != name]
 
     def _adopt(self, result: str, match: Match) -> None:
@@ -235,12 +237,16 @@ class Survey(Inventory):
         numbers = self.sample.numbers(result)
         if ((numbers < lowest) | (numbers > highest)).any():
             return
-        parts = self.parts.setdefault(result, Parts())
-        parts.layout = match.layout
-        parts.columns |= {role: name for role, name in match.columns.items() if role != "value"}
+        qualifiers = self.qualifiers.setdefault(result, Qualifiers())
+        qualifiers.layout = match.layout
+        qualifiers.columns |= {
+            role: name for role, name in match.columns.items() if role != "value"
+        }
 
     def _pair_units(self) -> None:
-        taken = {name for parts in self.parts.values() for name in parts.columns.values()}
+        taken = {
+            name for qualifiers in self.qualifiers.values() for name in qualifiers.columns.values()
+        }
         free = [name for name in self.units if name not in taken]
         for name in sorted(free, key=lambda name: -self.levels[name].counts()[:-1].sum()):
             owner = names.named_for(name, self.results)
@@ -248,7 +254,7 @@ class Survey(Inventory):
             if owner is None or of_limit:
                 others = [other for other in self.results if not names.limit_kind(other)]
                 owner = names.named_for(name, others) or self.main_result()
-            columns = self.parts.setdefault(owner, Parts()).columns if owner else {}
+            columns = self.qualifiers.setdefault(owner, Qualifiers()).columns if owner else {}
             # Of two nameless columns, the emptier goes with the limits.
             of_limit |= "unit" in columns and not names.is_unit(name)
             role = "limit_unit" if of_limit else "unit"

@@ -36,7 +36,9 @@ class Conversion:
         self.result, self.spellings = result, [""]
         self.factors: np.ndarray | None = None
         self.targets: np.ndarray | None = None
-        self.column = result.parts.columns.get("unit") or result.parts.columns.get("limit_unit")
+        self.column = result.qualifiers.columns.get("unit") or result.qualifiers.columns.get(
+            "limit_unit"
+        )
         self._merged = False
         if self.column is not None:
             self._numbered = np.isfinite(cells.lower) | np.isfinite(cells.upper)
@@ -46,7 +48,7 @@ class Conversion:
             self.own = np.where(self.own == 0, self.theirs, self.own)
 
     def _codes(self, role: str, rows: int) -> np.ndarray:
-        if (name := self.result.parts.columns.get(role)) is None:
+        if (name := self.result.qualifiers.columns.get(role)) is None:
             return np.zeros(rows, dtype=np.intp)
         same = {unit_key(a): b for a, b in (self.result.request.same_units or {}).items()}
         levels = Levels.of(self.result.source(name, "unit").values)
@@ -90,7 +92,7 @@ class Conversion:
                     f"Name it, as in unit_columns={{{result.name!r}: 'unit'}}."
                 )
             return None
-        analyte = result.parts.columns.get("analyte") if result.rows is None else None
+        analyte = result.qualifiers.columns.get("analyte") if result.rows is None else None
         groups = Levels.of(result.frame[analyte]) if analyte else None
         labels = groups.written if groups else [result.name]
         members = groups.positions % len(labels) if groups else np.zeros(len(known), dtype=np.intp)

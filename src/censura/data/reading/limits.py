@@ -46,7 +46,7 @@ def is_estimate(result: Result, cells: Cells, codes: np.ndarray) -> np.ndarray:
     own = (codes == TRACE) & (cells.lower == cells.upper) & (cells.lower > 0)
     if not own.any() or tie_rate(cells.lower[own]) > 0.5:
         return np.zeros_like(own)
-    for name in result.parts.limits:
+    for name in result.qualifiers.limits:
         if names.limit_kind(name) == "quantitation":
             own &= cells.lower != given_limits(result, name, np.zeros_like(own))
     return own
@@ -75,7 +75,7 @@ def censored_bounds(
     lower, upper = (np.where(kept, search.limits, bound) for bound in cells[:2])
     lower[search.dropped], upper[search.dropped], sides[search.dropped] = -np.inf, np.inf, 0
     lower, upper = censor(result.source(result.value), lower, upper, sides)
-    if name := result.parts.columns.get("other_end"):
+    if name := result.qualifiers.columns.get("other_end"):
         ends = given_limits(result, name, waiting)
         below, above = (
             kept & (sides == LEFT) & (ends < upper),
@@ -133,7 +133,7 @@ class _Search:
 
     def find_lower(self) -> None:
         """The user's limit comes first, then that which a flag names, then the table's own."""
-        result, parts = self.result, self.result.parts
+        result, qualifiers = self.result, self.result.qualifiers
         self._undo_division()
         self._drop_contradictions()
         named = self._named_by_words()
@@ -143,15 +143,22 @@ class _Search:
             rows = self.left & ~(numbers < self.limits) & ~named.get("trace", np.False_)
             self._take(limit, numbers, rows)
         for name, rows in named.items():
-            if name in parts.limits:
+            if name in qualifiers.limits:
                 self._take_if_wanted(name, rows)
-        limit = parts.columns.get("limit") or (parts.limits[0] if len(parts.limits) == 1 else None)
+        limit = qualifiers.columns.get("limit") or (
+            qualifiers.limits[0] if len(qualifiers.limits) == 1 else None
+        )
         if self.lower_source is None and limit is not None:
             self.lower_source = limit
             self._take_if_wanted(limit, self.left)
         flagged = self.open(self.left) & (self.cells.reading < Reading.BELOW_UNKNOWN)
-        if self.lower_source is None and not parts.limits and parts.likely_limit and flagged.any():
-            limit = self.lower_source = parts.likely_limit
+        if (
+            self.lower_source is None
+            and not qualifiers.limits
+            and qualifiers.likely_limit
+            and flagged.any()
+        ):
+            limit = self.lower_source = qualifiers.likely_limit
             self._take(limit, self._read(limit, flagged), flagged)
             result.doubt(
                 f"The non-detects of {result.name!r} hold no limits, so those were taken from "
@@ -159,7 +166,7 @@ class _Search:
                 f"limits={{{result.name!r}: {limit!r}}}."
             )
 
-        if all(names.flag_sense(flag.column) == "censored" for flag in parts.flags):
+        if all(names.flag_sense(flag.column) == "censored" for flag in qualifiers.flags):
             # With no word of detection and no limit in sight, this is Tobit's censoring at zero.
             self.limits[self.open(self.zeros)] = 0
 
@@ -177,17 +184,24 @@ class _Search:
         """The rows whose word, such as "<LOQ", names one of several columns of limits."""
         result = self.result
         found: dict[str, np.ndarray] = {}
-        if len(result.parts.limits) < 2 or not self.left.any():
+        if len(result.qualifiers.limits) < 2 or not self.left.any():
             return {}
-        for name in (result.parts.twin or result.value, *(f.column for f in result.parts.flags)):
+        for name in (
+            result.qualifiers.twin or result.value,
+            *(f.column for f in result.qualifiers.flags),
+        ):
             levels = Levels.of(result.source(name).values.where(self.left))
             for level, word in enumerate(levels.words[:50]):
                 kind = "quantitation" if word in ("dnq", "blq", "bql") else names.limit_kind(word)
                 tokens = set(names.words_of(word))
                 alike = [
-                    n for n in result.parts.limits if tokens & set(names.words_of(n)) - {"limit"}
+                    n
+                    for n in result.qualifiers.limits
+                    if tokens & set(names.words_of(n)) - {"limit"}
                 ]
-                alike = alike or [n for n in result.parts.limits if names.limit_kind(n) == kind]
+                alike = alike or [
+                    n for n in result.qualifiers.limits if names.limit_kind(n) == kind
+                ]
                 if kind and len(alike) == 1:
                     rows = levels.positions == level
                     found[alike[0]] = found.get(alike[0], np.False_) | rows
@@ -200,7 +214,7 @@ class _Search:
 
     def _undo_division(self) -> None:
         """The roundest limit that, divided and rounded, gives the number in the cell."""
-        divisor = self.result.parts.layout.divisor
+        divisor = self.result.qualifiers.layout.divisor
         if divisor == 1 or self.lower_source is not None:
             return
         written = self.limits.copy()
@@ -213,7 +227,7 @@ class _Search:
 
     def _drop_contradictions(self) -> None:
         """A non-detect at an upper limit, or the reverse, says nothing that can be trusted."""
-        name = self.result.parts.columns.get("limit_type")
+        name = self.result.qualifiers.columns.get("limit_type")
         if name is None:
             return
         levels = Levels.of(self.result.source(name).values)
@@ -242,24 +256,24 @@ class _Search:
         """An upper limit, or a shared column's where that is no detection limit."""
         result = self.result
         limit = choice_for(result.request.upper_limits, result.name)
-        limit = result.parts.columns.get("upper_limit") if limit is None else limit
+        limit = result.qualifiers.columns.get("upper_limit") if limit is None else limit
         if limit is not None:
             self._take(limit, self._read(limit, self.right), self.open(self.right), "upper limits")
         elif self.lower_source is not None and (rows := self.open(self.right)).any():
             numbers = self._read(self.lower_source, rows)
             high = ~np.isin(numbers, self.limits[self.left])
-            if len(self.detected) and "limit_type" not in result.parts.columns:
+            if len(self.detected) and "limit_type" not in result.qualifiers.columns:
                 high &= numbers >= np.median(self.detected)
             self._take(self.lower_source, numbers, rows & high, "upper limits")
 
     def refuse_open(self) -> None:
         """Raise for the first censored cell that is still without a limit."""
-        result, parts = self.result, self.result.parts
-        source = result.source(parts.twin or result.value)
+        result, qualifiers = self.result, self.result.qualifiers
+        source = result.source(qualifiers.twin or result.value)
 
         def reason(row: int) -> str:
             subject = f"{quoted(source.values.iloc[row])} has no limit."
-            for flag in parts.flags if self.cells.reading[row] < Reading.BELOW_UNKNOWN else ():
+            for flag in qualifiers.flags if self.cells.reading[row] < Reading.BELOW_UNKNOWN else ():
                 at = result.picked(np.arange(len(self.limits)) == row)
                 if flag.codes(at)[0] in (LEFT, RIGHT, TRACE):
                     said = f"column {flag.column!r} says {flag.spellings(at)[0]!r}"
@@ -269,7 +283,7 @@ class _Search:
         source.refuse(self.open(self.left | self.right), reason)
 
     def _remedy(self, above: bool) -> str:
-        name, parts = self.result.name, self.result.parts
+        name, qualifiers = self.result.name, self.result.qualifiers
         if above:
             return (
                 "It lies above the range, so a lower limit will not do. Give the upper one, a "
@@ -277,12 +291,12 @@ class _Search:
             )
         if isinstance(self.lower_source, str):
             return f"Its cell in the limit column {self.lower_source!r} is empty too: fill it in."
-        if len(parts.limits) > 1:
+        if len(qualifiers.limits) > 1:
             return (
-                f"It may be in {listing(parts.limits)}. Choose one, as in "
-                f"limits={{{name!r}: {parts.limits[0]!r}}}."
+                f"It may be in {listing(qualifiers.limits)}. Choose one, as in "
+                f"limits={{{name!r}: {qualifiers.limits[0]!r}}}."
             )
-        likely = parts.likely_limit or f"{name}_limit"
+        likely = qualifiers.likely_limit or f"{name}_limit"
         return (
             f"Name the column that holds the limits, as in limits={{{name!r}: {likely!r}}}; give a "
             f"number, as in limits={{{name!r}: 0.2}}; or write the limit in the cell, as in '<0.2'."

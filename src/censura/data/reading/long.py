@@ -113,15 +113,15 @@ def widen_rows(
         advice = suggestion(key, OPTIONS, "options")
         raise InputError(f"A long table has no option {key!r}. {advice}")
     check_vocabulary(frame, request, "flag" in options)
-    value, parts = find_roles(frame, options, request, account)
-    request = _with_options(request, options, parts.columns)
+    value, qualifiers = find_roles(frame, options, request, account)
+    request = _with_options(request, options, qualifiers.columns)
     rows = sample_rows(frame, request, account)
     sources = {
         role: Source(frame[name].iloc[rows], f"Column {name!r}", lambda at: place(rows[at]))
-        for role, name in parts.columns.items()
+        for role, name in qualifiers.columns.items()
         if role in ("analyte", "fraction", "speciation")
     }
-    codes, names = name_analytes(sources, parts.layout.widen)
+    codes, names = name_analytes(sources, qualifiers.layout.widen)
     chosen = np.isin(
         codes, _wanted(names, sources["analyte"].values, codes, options.get("analytes"))
     )
@@ -129,12 +129,14 @@ def widen_rows(
         for key in option if isinstance(option, Mapping) else ():
             _wanted(names, None, codes, key)
     rows, codes = rows[chosen], codes[chosen]
-    own = {value, parts.twin, *parts.limits, *(flag.column for flag in parts.flags)}
-    own |= {name for role, name in parts.columns.items() if role != "limit_type"}
-    limit = parts.likely_limit if request.limits is None and parts.flags else request.limits
+    own = {value, qualifiers.twin, *qualifiers.limits, *(flag.column for flag in qualifiers.flags)}
+    own |= {name for role, name in qualifiers.columns.items() if role != "limit_type"}
+    limit = (
+        qualifiers.likely_limit if request.limits is None and qualifiers.flags else request.limits
+    )
     own |= {name for name in (limit, request.upper_limits) if isinstance(name, str)}
     others = frame[[name for name in frame.columns if name not in own]].iloc[rows]
-    samples = Samples(others, codes, parts, options, lambda at: place(rows[at]))
+    samples = Samples(others, codes, qualifiers, options, lambda at: place(rows[at]))
     if splitter := samples.splitting_column():
         rest = [key for key in samples.keys if key != splitter]
         account.doubt(
@@ -148,7 +150,7 @@ def widen_rows(
         label = f"{name}_result" if name in samples.table.columns else name
         with account.trying(label):
             members = samples.usable(group.to_numpy(), name)
-            result = Result(label, frame, value, parts, request, account, place, rows[members])
+            result = Result(label, frame, value, qualifiers, request, account, place, rows[members])
             values = result.source(value).values
             if not _is_descriptive(values, request.vocabulary):
                 values = result_column(*result.settle()[0])

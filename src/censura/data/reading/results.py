@@ -14,7 +14,7 @@ from censura.data.columns import column, listing
 from censura.data.flags import BLANK, LEFT, OBSERVED, RIGHT, UNKNOWN
 from censura.data.qualifiers.codes import REJECTED, TRACE, Declared, Levels
 from censura.data.qualifiers.layouts import meanings_in
-from censura.data.qualifiers.survey import Parts
+from censura.data.qualifiers.survey import Qualifiers
 from censura.data.qualifiers.units import scaled
 from censura.data.reading import limits
 from censura.data.reading.conversion import Conversion
@@ -30,7 +30,7 @@ class Result:
     name: str
     frame: pd.DataFrame
     value: str
-    parts: Parts
+    qualifiers: Qualifiers
     request: Request
     account: Account
     place: Callable[[int], str]
@@ -81,7 +81,7 @@ class Result:
         cells = parse_cells(source.values)
         declared = np.full(len(cells.lower), np.nan)
         self._apply_words(self.value, cells, declared)
-        if twin := self.parts.twin:
+        if twin := self.qualifiers.twin:
             theirs = parse_cells(self.source(twin).values)
             self._apply_words(twin, theirs, declared)
             worded = np.isin(theirs.reading, (Reading.BELOW_UNKNOWN, Reading.ABOVE_UNKNOWN))
@@ -102,7 +102,7 @@ class Result:
         return cells, declared
 
     def _apply_words(self, name: str, cells: Cells, declared: np.ndarray) -> None:
-        usual = meanings_in(self.parts.layout.cells)
+        usual = meanings_in(self.qualifiers.layout.cells)
         entries = {word: Declared(None, word, meaning, None) for word, meaning in usual.items()}
         entries |= self.request.vocabulary.within(name)
         if not entries:
@@ -142,7 +142,7 @@ class Result:
         """The side of each cell that awaits a limit, by its own word ("ND") or by its flags."""
         sides = np.zeros(len(declared), dtype=np.int8)
         exact, rejected = cells.lower == cells.upper, np.zeros(len(declared), dtype=bool)
-        for flag in self.parts.flags:
+        for flag in self.qualifiers.flags:
             rows = slice(None) if self.rows is None else self.rows
             codes = flag.codes(rows)
             estimates = limits.is_estimate(self, cells, codes)
@@ -197,16 +197,18 @@ class Result:
         if (
             not empty.any()
             or sides.any()
-            or self.parts.flags
+            or self.qualifiers.flags
             or np.isinf(cells.lower[~empty]).any()
         ):
             return
-        if advice := self.parts.layout.empty:
+        if advice := self.qualifiers.layout.empty:
             self.doubt(
                 f"{empty.sum()} cells of {self.name!r} are empty, and were read as missing. "
                 f"{advice}: give above={{'{self.value} == ': 40}} or the like."
             )
-        elif limit := self.parts.columns.get("limit") or next(iter(self.parts.limits), None):
+        elif limit := self.qualifiers.columns.get("limit") or next(
+            iter(self.qualifiers.limits), None
+        ):
             empty &= self.source(limit).values.notna().to_numpy()
             if empty.sum() > 1:
                 self.doubt(

@@ -1,4 +1,4 @@
-"""Which column of a long table plays which part."""
+"""Which column of a long table plays which role."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,7 +7,7 @@ import pandas as pd
 
 from censura.data.columns import column, listing
 from censura.data.qualifiers.layouts import match_layouts, present
-from censura.data.qualifiers.survey import Parts, Survey
+from censura.data.qualifiers.survey import Qualifiers, Survey
 from censura.data.reading.request import Account, Request, as_list
 from censura.errors import InputError
 
@@ -28,7 +28,7 @@ def is_widened_unasked(names: Sequence[str]) -> bool:
 
 
 def named_roles(names: Sequence[str], options: dict[str, Any]) -> dict[str, str]:
-    """The parts that the names alone settle: the user's, a known layout's, or the usual ones."""
+    """The roles that the names alone settle: the user's, a known layout's, or the usual ones."""
     columns = {role: options[role] for role in ROLES if isinstance(options.get(role), str)}
     for role, name in columns.items():
         column(pd.DataFrame(columns=list(names)), name, role.replace("_", " "))
@@ -54,8 +54,8 @@ def named_roles(names: Sequence[str], options: dict[str, Any]) -> dict[str, str]
 
 def find_roles(
     frame: pd.DataFrame, options: dict[str, Any], request: Request, account: Account
-) -> tuple[str, Parts]:
-    """The column of results and its parts. What the names leave open, the content settles."""
+) -> tuple[str, Qualifiers]:
+    """The column of results and its qualifiers. What the names leave open, the content settles."""
     columns = named_roles(list(frame.columns), options)
     value = columns.pop("value", None) or Survey(frame, request.vocabulary).main_result()
     if value is None:
@@ -68,17 +68,17 @@ def find_roles(
     survey = Survey(frame, request.vocabulary, {value: flags}, ignored, [value], sole=value)
     for doubt in survey.doubts:
         account.doubt(None, doubt.message)
-    parts = survey.of(value)
-    parts.columns |= columns
-    if "analyte" not in parts.columns:
-        taken = {*survey.units, *parts.columns.values()}
+    qualifiers = survey.of(value)
+    qualifiers.columns |= columns
+    if "analyte" not in qualifiers.columns:
+        taken = {*survey.units, *qualifiers.columns.values()}
         labels = [name for name in survey.labels if name not in taken and name in survey.levels]
         labels = [name for name in labels if 2 * len(survey.levels[name].words) - 2 <= len(frame)]
         if len(labels) != 1:
             raise _unnamed("analyte", frame)
-        parts.columns["analyte"] = labels[0]
-    account.layout = parts.layout.title
-    return value, parts
+        qualifiers.columns["analyte"] = labels[0]
+    account.layout = qualifiers.layout.title
+    return value, qualifiers
 
 
 def _unnamed(role: str, frame: pd.DataFrame) -> InputError:

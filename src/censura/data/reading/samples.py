@@ -9,7 +9,7 @@ import pandas as pd
 from censura.data.cells import quoted
 from censura.data.columns import column, listing
 from censura.data.qualifiers.layouts import present
-from censura.data.qualifiers.survey import Parts
+from censura.data.qualifiers.survey import Qualifiers
 from censura.data.reading.request import as_list
 from censura.errors import InputError
 
@@ -26,12 +26,12 @@ class Samples:
         self,
         others: pd.DataFrame,
         analytes: np.ndarray,
-        parts: Parts,
+        qualifiers: Qualifiers,
         options: dict[str, Any],
         place: Callable[[int], str],
     ) -> None:
         self.others, self.analytes, self.place = others, analytes, place
-        self.guessed = options.get("sample") is None and not parts.layout.short_names
+        self.guessed = options.get("sample") is None and not qualifiers.layout.short_names
         self.duplicates = options.get("duplicates", "refuse")
         if self.duplicates not in _DUPLICATES:
             raise InputError(
@@ -39,7 +39,7 @@ class Samples:
             )
         short = {
             name: label
-            for label, choices in parts.layout.short_names.items()
+            for label, choices in qualifiers.layout.short_names.items()
             for name in present(list(others.columns), choices)[:1]
         }
         if (sample := options.get("sample")) is not None:
@@ -48,7 +48,7 @@ class Samples:
                 str(column(others, full.get(n, n), "sample").name) for n in as_list(sample)
             ]
         else:
-            self.keys = list(short) or _sample_columns(others, analytes, parts)
+            self.keys = list(short) or _sample_columns(others, analytes, qualifiers)
         self.numbers = _numbered(others[self.keys])
         cells = pd.Series(self.numbers * (analytes.max() + 1) + analytes)
         keep = "last" if self.duplicates == "last" else "first"
@@ -107,14 +107,16 @@ def _constant_within(values: pd.Series, groups: np.ndarray) -> bool:
     return bool((last[groups] == codes).all())
 
 
-def _sample_columns(others: pd.DataFrame, analytes: np.ndarray, parts: Parts) -> list[str]:
-    usual = present(list(others.columns), parts.layout.sample)
+def _sample_columns(
+    others: pd.DataFrame, analytes: np.ndarray, qualifiers: Qualifiers
+) -> list[str]:
+    usual = present(list(others.columns), qualifiers.layout.sample)
     if (
         usual
         and not pd.Series(_numbered(others[usual]) * len(others) + analytes).duplicated().any()
     ):
         return usual
-    others = others.drop(columns=as_list(parts.columns.get("limit_type")))
+    others = others.drop(columns=as_list(qualifiers.columns.get("limit_type")))
     # A column that the analyte decides, such as its method, says nothing of the sample.
     keys = [
         name

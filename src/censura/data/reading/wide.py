@@ -11,7 +11,7 @@ from censura.data.columns import column, listing
 from censura.data.flags import LEFT, RIGHT
 from censura.data.qualifiers import names
 from censura.data.qualifiers.codes import is_number
-from censura.data.qualifiers.survey import Parts, Survey
+from censura.data.qualifiers.survey import Qualifiers, Survey
 from censura.data.qualifiers.units import scaled
 from censura.data.reading.conversion import Conversion
 from censura.data.reading.request import Account, Request, as_list
@@ -52,13 +52,13 @@ def settle_results(
     words = survey.worded if request.limits is not None else []
     special = {*given, *declared, *words}
     settled = {}
-    for name in dict.fromkeys([*pending, *survey.parts, *given, *declared, *words]):
-        if name in account.faults or (name not in special and _is_other_part(name, survey)):
+    for name in dict.fromkeys([*pending, *survey.qualifiers, *given, *declared, *words]):
+        if name in account.faults or (name not in special and _is_flag(name, survey)):
             continue
-        if name not in special and name not in pending and survey.parts[name].flags:
+        if name not in special and name not in pending and survey.qualifiers[name].flags:
             account.harmless.add(name)
         with account.trying(name):
-            plain = not (name in special or name in survey.parts or request.vocabulary.entries)
+            plain = not (name in special or name in survey.qualifiers or request.vocabulary.entries)
             if plain and (values := self_contained_column(account, name, frame[name])) is not None:
                 settled[name] = values
             elif not (plain and _are_labels(parse_cells(frame[name]))):
@@ -88,7 +88,7 @@ def check_vocabulary(frame: pd.DataFrame, request: Request, has_flags: bool) -> 
             )
 
 
-def _is_other_part(name: str, survey: Survey) -> bool:
+def _is_flag(name: str, survey: Survey) -> bool:
     """Whether a column that was taken for numbers turned out to be a flag."""
     return name not in survey.results and name not in survey.labels
 
@@ -102,27 +102,27 @@ def _may_be_negated(values: pd.Series) -> bool:
 
 def _settled(result: Result) -> dict[str, Any]:
     """The result's new column and, if it was converted, those of its unit and limits."""
-    frame, parts = result.frame, result.parts
-    if rule := parts.layout.no_result:
+    frame, qualifiers = result.frame, result.qualifiers
+    if rule := qualifiers.layout.no_result:
         name, marked, _ = marked_rows(frame, rule)
-        for flag in parts.flags:
+        for flag in qualifiers.flags:
             marked &= ~np.isin(flag.codes(), (LEFT, RIGHT))
         if (marked := marked & frame[result.value].notna().to_numpy()).any():
             result.frame = frame.assign(**{result.value: frame[result.value].mask(marked)})
             result.clauses.append(f"{marked.sum()} are missing, as column {name!r} says")
     (lower, upper), conversion = result.settle()
     # A name such as DV is no sign of a layout by itself.
-    if parts.flags or parts.columns.keys() - {"analyte"} or parts.layout.cells:
-        result.account.layout = result.account.layout or parts.layout.title
+    if qualifiers.flags or qualifiers.columns.keys() - {"analyte"} or qualifiers.layout.cells:
+        result.account.layout = result.account.layout or qualifiers.layout.title
     _note_analytes(result)
     values = result_column(lower, upper)
     old = frame[result.value]
     unchanged = old.dtype.kind in "iu" and values.equals(old.astype(float))
-    return ({} if unchanged else {result.value: values}) | _converted(frame, parts, conversion)
+    return ({} if unchanged else {result.value: values}) | _converted(frame, qualifiers, conversion)
 
 
 def _note_analytes(result: Result) -> None:
-    analyte = result.parts.columns.get("analyte")
+    analyte = result.qualifiers.columns.get("analyte")
     if analyte and result.name in result.account.readings and result.name in result.frame:
         found = result.frame[analyte].dropna().unique().tolist()
         if len(found) > 1 and not names.stem(result.name):
@@ -131,14 +131,19 @@ def _note_analytes(result: Result) -> None:
             )
 
 
-def _converted(frame: pd.DataFrame, parts: Parts, conversion: Conversion) -> dict[str, Any]:
+def _converted(
+    frame: pd.DataFrame, qualifiers: Qualifiers, conversion: Conversion
+) -> dict[str, Any]:
     """The table must stay true after a conversion, so the unit and the limits go with it."""
-    if conversion.factors is None or "unit" not in parts.columns:
+    if conversion.factors is None or "unit" not in qualifiers.columns:
         return {}
     units = np.array([None, *conversion.spellings[1:]], dtype=object)[conversion.targets]
-    columns = {parts.columns["unit"]: pd.Series(units.tolist())}
-    limits = {*parts.limits, *(parts.columns.get(role, "") for role in ("limit", "upper_limit"))}
-    for name in limits - {""} if "limit_unit" not in parts.columns else ():
+    columns = {qualifiers.columns["unit"]: pd.Series(units.tolist())}
+    limits = {
+        *qualifiers.limits,
+        *(qualifiers.columns.get(role, "") for role in ("limit", "upper_limit")),
+    }
+    for name in limits - {""} if "limit_unit" not in qualifiers.columns else ():
         if frame[name].dtype.kind in "iuf":
             columns[name] = pd.Series(scaled(frame[name].to_numpy(float), conversion.factors))
     return columns
