@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 
 from censura.data import flags
-from censura.data.cells import Cells, Reading, explain, format_cell, parse_cells, quoted
+from censura.data.cells import (
+    Cells,
+    Reading,
+    distinct_cells,
+    explain,
+    format_cell,
+    parse_cells,
+    quoted,
+)
 from censura.data.transforms import Transform
 from censura.errors import InputError
 
@@ -146,8 +154,8 @@ def interval_bounds(low: Source, high: Source) -> Bounds:
 
 def is_negative(values: pd.Series) -> np.ndarray:
     """Which cells, numbers or text, begin with a minus sign."""
-    positions, distinct = pd.factorize(values)
-    signs = [str(value).lstrip().startswith(("-", "−")) for value in distinct.tolist()]
+    positions, distinct = distinct_cells(values)
+    signs = [str(value).lstrip().startswith(("-", "−")) for value in distinct]
     return np.array([*signs, False])[positions]
 
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from enum import IntEnum
+from functools import lru_cache
 from math import inf, isinf
 from typing import Any, NamedTuple
 
@@ -30,6 +31,22 @@ class Cells(NamedTuple):
     lower: np.ndarray
     upper: np.ndarray
     reading: np.ndarray
+
+    @property
+    def numbers(self) -> np.ndarray:
+        """The exact values, and NaN elsewhere."""
+        return np.where(self.lower == self.upper, self.lower, np.nan)
+
+    @property
+    def is_censored(self) -> np.ndarray:
+        """Which cells lie below or above a limit, by a sign or by a word such as ND."""
+        worded = (self.reading == Reading.BELOW_UNKNOWN) | (self.reading == Reading.ABOVE_UNKNOWN)
+        return worded | (np.isinf(self.lower) != np.isinf(self.upper))
+
+    @property
+    def is_inexact(self) -> np.ndarray:
+        """Which cells are censored or give a range."""
+        return self.is_censored | ((self.reading == Reading.QUALIFIED) & (self.lower < self.upper))
 
 
 MISSING_WORDS = frozenset(
@@ -94,6 +111,8 @@ def tidy(text: str) -> str:
     return " ".join(text.translate(_SIGNS).lower().split())
 
 
+# A small column is parsed several times over: to tell its kind, to read it and to check it.
+@lru_cache(maxsize=4096)
 def parse_cell(text: str) -> tuple[float, float, Reading]:
     """The lower bound, upper bound and reading of one cell, written with a decimal point."""
     if not _NUMBER.fullmatch(text):
@@ -115,6 +134,12 @@ def parse_cell(text: str) -> tuple[float, float, Reading]:
     if text.lstrip("+-") in ("inf", "infinity"):
         return -inf, inf, Reading.INFINITE
     return -inf, inf, Reading.UNREADABLE
+
+
+def reads_as_censored(text: str) -> bool:
+    """`Cells.is_censored`, for one cell."""
+    lower, upper, reading = parse_cell(text)
+    return reading in (Reading.BELOW_UNKNOWN, Reading.ABOVE_UNKNOWN) or isinf(lower) != isinf(upper)
 
 
 def _numbers(pattern: re.Pattern[str], text: str) -> list[float]:
@@ -208,22 +233,43 @@ def looks_like_results(values: Iterable[Any]) -> bool:
 
     Ranges alone ("0-5", "5-10") name classes, and words alone ("ND", "U") are flags.
     """
-    results = others = 0
+    counts = Counter(map(str, values))
+    results, others, total = 0, 0, counts.total()
     anchored = False
-    for value, count in Counter(map(str, values)).items():
+    for value, count in counts.items():
         lower, upper, reading = parse_cell(_DIGIT_MARKS.sub("", value))
         if reading <= Reading.INFINITE and reading not in (Reading.MISSING, Reading.REVERSED):
             results += count
             anchored |= lower == upper or isinf(lower) != isinf(upper)
         elif reading != Reading.MISSING:
             others += count
+        if 2 * others > total or (anchored and 2 * results >= total):
+            break
     return anchored and results >= others
 
 
 def spread_sample(values: pd.Series, size: int = 500) -> list[Any]:
     """Up to `size` cells that are not null, taken evenly from first to last."""
-    present = np.flatnonzero(pd.notna(values.array))
-    return values.iloc[present[:: -(-len(present) // size) or 1]].tolist()
+    cells = _bare(values)
+    present = np.flatnonzero(pd.notna(cells))
+    return _listed(cells[present[:: -(-len(present) // size) or 1]])
+
+
+def distinct_cells(values: pd.Series | np.ndarray) -> tuple[np.ndarray, list[Any]]:
+    """Each cell's position among the distinct ones, or -1 if it is null, and those cells."""
+    positions, distinct = pd.factorize(_bare(values) if isinstance(values, pd.Series) else values)
+    return positions, _listed(distinct)
+
+
+def _bare(values: pd.Series) -> Any:
+    """The array without its index, whose upkeep costs more than the work on a small column."""
+    is_plain = isinstance(values.dtype, np.dtype) and values.dtype.kind not in "mM"
+    return values.to_numpy() if is_plain else values.array
+
+
+def _listed(cells: Any) -> list[Any]:
+    # pandas' own list of Arrow text is made a cell at a time.
+    return (np.asarray(cells) if isinstance(cells.dtype, pd.StringDtype) else cells).tolist()
 
 
 def explain(reading: int, value: Any) -> str:

@@ -5,9 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from censura.data.cells import ABOVE_WORDS, BELOW_WORDS, MISSING_WORDS, tidy
+from censura.data.cells import ABOVE_WORDS, BELOW_WORDS, MISSING_WORDS, distinct_cells, tidy
 
 # The first four are the status codes of brms.
 LEFT, OBSERVED, RIGHT, INTERVAL, YES, NO, BLANK, UNKNOWN = range(-1, 7)
@@ -30,7 +29,13 @@ _FLAGS = (
 )
 
 
-def _flag_code(word: str) -> int:
+def word_of(cell: Any) -> str:
+    """The spelling in which flags are compared."""
+    return tidy(str(cell)).removesuffix(".0")
+
+
+def flag_code(word: str) -> int:
+    """`flag_codes`, for one `word_of` a cell."""
     for code, pattern in _FLAGS:
         if re.fullmatch(pattern, word):
             return code
@@ -42,14 +47,15 @@ def _status_code(word: str) -> int:
 
 
 def _codes(values: Any, code_of: Callable[[str], int]) -> np.ndarray:
-    positions, distinct = pd.factorize(values)
-    words = [tidy(str(value)).removesuffix(".0") for value in distinct.tolist()]
-    return np.array([*map(code_of, words), BLANK], dtype=np.int8)[positions]
+    positions, distinct = distinct_cells(values)
+    return np.array([*(code_of(word_of(cell)) for cell in distinct), BLANK], dtype=np.int8)[
+        positions
+    ]
 
 
 def flag_codes(values: Any) -> np.ndarray:
     """`YES`, `NO`, `LEFT`, `RIGHT`, `OBSERVED`, `BLANK` or `UNKNOWN` for each of (n,) flags."""
-    return _codes(values, _flag_code)
+    return _codes(values, flag_code)
 
 
 def status_codes(values: Any) -> np.ndarray:

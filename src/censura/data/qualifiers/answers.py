@@ -4,7 +4,7 @@ import numpy as np
 
 from censura.data.flags import BLANK, LEFT, NO, OBSERVED, RIGHT, UNKNOWN, YES
 from censura.data.qualifiers import names
-from censura.data.qualifiers.codes import Flag, read_flag
+from censura.data.qualifiers.codes import Flag, is_any_of, read_flag
 from censura.data.qualifiers.evidence import Contrast
 from censura.data.qualifiers.inventory import MOST_LEVELS
 from censura.data.qualifiers.pairing import Pairing
@@ -54,7 +54,7 @@ def _oriented(pairing: Pairing, flag: Flag, result: str, named: bool) -> Flag | 
         return read if known and (agrees or pairing.tracks(read, result)) else None
     # A code of 1 is below in one program and above in another, so the values must tell.
     positions = flag.levels.positions[sample.rows] % len(flag.meanings)
-    plain = np.isin(flag.meanings, (NO, OBSERVED, BLANK))
+    plain = is_any_of(flag.meanings, NO, OBSERVED, BLANK)
     meanings, is_sure = np.where(flag.meanings == NO, OBSERVED, flag.meanings), False
     for level in np.flatnonzero(~plain):
         contrast = sample.compare(result, positions == level, plain[positions])

@@ -11,15 +11,16 @@ from censura.data.columns import formula_name, listing
 from censura.data.flags import LEFT, RIGHT
 from censura.data.formula import Responses
 from censura.data.qualifiers import names, piles
-from censura.data.qualifiers.codes import Flag
+from censura.data.qualifiers.codes import Flag, is_any_of
 from censura.data.qualifiers.evidence import Contrast, spread_rows
+from censura.data.qualifiers.inventory import has_many_numbers
+from censura.data.qualifiers.layouts import match_layouts
 from censura.data.qualifiers.survey import Survey
 from censura.data.qualifiers.units import distinct_units, mixed_units_message
 from censura.data.syntax import Term
 from censura.errors import DataWarning
 
 _MOST_VALUES = 20_000
-_MOST_CODES = 40
 
 
 def warn_of_misreading(
@@ -33,16 +34,17 @@ def warn_of_misreading(
     values = [read.values[:, k] for read in responses for k in range(len(read.terms))]
     columns = [term.column for term in terms]
     used = {name for term in terms for name in term.columns if name != term.column}
-    if all(own.is_censored.any() for own in values) and not any(
-        _may_qualify(frame[name], values) for name in frame.columns if name not in {*used, *columns}
+    table = dict(frame.items())
+    if all(own.is_censored.any() for own in values) and not _may_qualify(
+        table, {*used, *columns}, values
     ):
-        # The survey would find nothing, and costs as much as a small fit.
+        # The survey would find nothing.
         for term, own in zip(terms, values, strict=True):
             for message in _reversed_flag(term, own):
                 warnings.warn(message, DataWarning, stacklevel=4)
         return
-    survey = Survey(frame, ignored=used, focus=columns)
-    also = [name for name in frame.columns if names.is_mentioned(name, others)]
+    survey = Survey(table, ignored=used, focus=columns)
+    also = [name for name in table if names.is_mentioned(name, others)]
     also = [name for name in also if name not in columns and name not in used]
     messages = []
     for term, own in zip(terms, values, strict=True):
@@ -52,23 +54,28 @@ def warn_of_misreading(
             found += _last_net(survey, term.column)
         messages += [*found, *_mixed_units(survey, term.column, own, also)]
     for name in also:
-        if name in survey.qualifiers and frame[name].dtype.kind in "iuf":
+        if name in survey.qualifiers and table[name].dtype.kind in "iuf":
             # A predictor's own flag may stand beside it in the formula.
             flags = [flag for flag in survey.qualifiers[name].flags if flag.column not in also]
-            marked = [flag for flag in flags if np.isin(flag.codes(), (LEFT, RIGHT)).any()]
+            marked = [flag for flag in flags if is_any_of(flag.codes(), LEFT, RIGHT).any()]
             messages += [_unused(flag, name, flag.codes() != 0) for flag in marked]
     for message in dict.fromkeys(messages):
         warnings.warn(message, DataWarning, stacklevel=4)
 
 
-def _may_qualify(column: pd.Series, responses: list[Censored]) -> bool:
-    """Whether it could be a flag or a unit, other than one that says what a response does."""
-    if not isinstance(column.dtype, np.dtype) or column.dtype.kind not in "biuf":
-        return True
-    numbers = column.to_numpy()
-    if len(np.unique(numbers[:1000])) > _MOST_CODES:
-        return False
-    return not any(np.array_equal(numbers, own.is_censored) for own in responses)
+def _may_qualify(table: dict[str, pd.Series], used: set[str], responses: list[Censored]) -> bool:
+    """Whether an unused column could be a flag or a unit, and say more than the responses do."""
+    listed = {flag for match in match_layouts(tuple(table)).values() for flag in match.flags}
+    for name, values in table.items():
+        if name in used or values.dtype.kind in "mM":
+            continue
+        if name not in listed and has_many_numbers(values):
+            continue
+        if not isinstance(values.dtype, np.dtype) or values.dtype.kind not in "biuf":
+            return True
+        if not any(np.array_equal(values.to_numpy(), own.is_censored) for own in responses):
+            return True
+    return False
 
 
 def _concerns(result: str | None, term: Term, values: Censored) -> bool:
@@ -77,7 +84,7 @@ def _concerns(result: str | None, term: Term, values: Censored) -> bool:
 
 def _unused(flag: Flag, result: str, rows: np.ndarray) -> str:
     codes = flag.codes()
-    rows = rows & np.isin(codes, (LEFT, RIGHT))
+    rows = rows & is_any_of(codes, LEFT, RIGHT)
     form = "left" if (codes[rows] == LEFT).any() else "right"
     word = flag.spellings(rows & (codes == (LEFT if form == "left" else RIGHT)))[0]
     literal = word if word.lstrip("-").isdigit() or word in ("True", "False") else repr(word)
@@ -103,7 +110,7 @@ def _unused_flags(survey: Survey, term: Term, values: Censored) -> Iterator[str]
             and survey.pairing.contrast(flag, name, LEFT).is_striking(LEFT)
         ]
     for flag in flags:
-        if (uncensored & np.isin(flag.codes(), (LEFT, RIGHT))).any():
+        if (uncensored & is_any_of(flag.codes(), LEFT, RIGHT)).any():
             yield _unused(flag, name, uncensored)
     if qualifiers and qualifiers.twin and not values.is_censored.any():
         yield (
@@ -119,8 +126,8 @@ def _reversed_flag(term: Term, values: Censored) -> Iterator[str]:
     if not flags:
         return
     flag = flags[0] if isinstance(flags[0], str) else flags[0].text
-    rows = spread_rows(np.arange(len(values)), _MOST_VALUES)
-    values = values[rows]
+    if len(values) > _MOST_VALUES:
+        values = values[spread_rows(np.arange(len(values)), _MOST_VALUES)]
     numbers, observed = values.filled(), values.is_observed
     if values.is_left.any():
         measured = Contrast(numbers, observed, values.is_left)
@@ -133,6 +140,8 @@ def _reversed_flag(term: Term, values: Censored) -> Iterator[str]:
                 "mark the non-detects, as it always is. If so, reverse it with a comparison, as in "
                 f"left({formula_name(term.column)}, flag == 0) or flag == 'N'."
             )
+    if not values.is_right.any():
+        return
     above = Contrast(numbers, values.is_right, observed)
     if above.is_tied(0.25, 5) and above.depth(LEFT) <= 0.1:
         yield (
@@ -147,7 +156,7 @@ def _last_net(survey: Survey, name: str) -> list[str]:
         return []
     numbers, spelled = survey.sample.numbers(name), formula_name(name)
     known = numbers[~np.isnan(numbers)]
-    where = "" if len(numbers) == len(survey.frame) else f" (of {len(numbers):,} looked at)"
+    where = "" if len(numbers) == survey.length else f" (of {len(numbers):,} looked at)"
     has_ties = len(np.unique(known)) < len(known)
     for other in survey.results:
         named = names.limit_kind(other) is not None
@@ -193,7 +202,7 @@ def _mixed_units(survey: Survey, name: str, values: Censored, groups: list[str])
     known = ~values.is_missing
     units = pd.Series(levels.positions[known])
     labels = [name for name in groups if name in survey.labels or name in survey.levels]
-    keys = [pd.factorize(survey.frame[key])[0][known] for key in labels] or [np.zeros(len(units))]
+    keys = [pd.factorize(survey.columns[key])[0][known] for key in labels] or [np.zeros(len(units))]
     for positions in units.groupby(keys).unique():
         found = distinct_units([levels.written[at] for at in positions if levels.written[at]])
         if len(found) > 1:

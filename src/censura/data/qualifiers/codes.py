@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from censura.data.cells import tidy
-from censura.data.flags import BLANK, LEFT, NO, OBSERVED, RIGHT, UNKNOWN, YES, flag_codes
+from censura.data.cells import distinct_cells
+from censura.data.flags import BLANK, LEFT, NO, OBSERVED, RIGHT, UNKNOWN, YES, flag_code, word_of
 from censura.data.qualifiers import names
 from censura.errors import InputError
 
@@ -38,16 +38,19 @@ _YES = frozenset({"ja", "j", "oui", "si", "sí", "sim", "x", "wahr", "vrai", "ta
 _NO = frozenset({"nein", "nee", "nej", "nei", "non", "não", "falsch", "faux", "nie", "нет"})
 
 
-def word_of(cell: Any) -> str:
-    """The spelling in which cells are compared."""
-    return tidy(str(cell)).removesuffix(".0")
+def is_any_of(codes: np.ndarray, *wanted: int) -> np.ndarray:
+    """As `np.isin`, which takes ten times as long over a few codes."""
+    found = codes == wanted[0]
+    for code in wanted[1:]:
+        found |= codes == code
+    return found
 
 
 @lru_cache(maxsize=4096)
 def _single(word: str) -> int:
     if re.fullmatch(_MORE[0][1], word):
         return TRACE
-    if (code := int(flag_codes(np.array([word], dtype=object))[0])) != UNKNOWN:
+    if (code := flag_code(word_of(word))) != UNKNOWN:
         return code
     return next((code for code, pattern in _MORE if re.fullmatch(pattern, word)), UNKNOWN)
 
@@ -85,8 +88,8 @@ class Levels(NamedTuple):
     @classmethod
     def of(cls, values: pd.Series) -> "Levels":
         """Each distinct cell is tidied once."""
-        positions, distinct = pd.factorize(values)
-        written = [" ".join(str(cell).split()).removesuffix(".0") for cell in distinct.tolist()]
+        positions, distinct = distinct_cells(values)
+        written = [" ".join(str(cell).split()).removesuffix(".0") for cell in distinct]
         return cls(positions, [*written, ""], [*map(word_of, written), ""])
 
     def counts(self) -> np.ndarray:
@@ -111,6 +114,10 @@ class Flag(NamedTuple):
         found = np.flatnonzero((self.meanings == meaning) & (self.levels.counts() > 0))
         return self.levels.written[found[0]] if len(found) else None
 
+    def unknown_words(self) -> list[str]:
+        """The words that have no meaning as qualifiers."""
+        return [self.levels.words[at] for at in np.flatnonzero(self.meanings == UNKNOWN)]
+
     def spellings(self, rows: np.ndarray) -> list[str]:
         """The distinct cells in these rows."""
         return [self.levels.written[at] for at in pd.unique(self.levels.positions[rows])]
@@ -130,14 +137,14 @@ def read_flag(name: str, levels: Levels, declared: Mapping[str, int], sure: bool
     if lower := [
         at for at, w in enumerate(levels.words) if _ABOVE_LOWER.fullmatch(w) and w not in own
     ]:
-        others = np.isin(meanings, (OBSERVED, BLANK)) & (levels.counts() > 0)
+        others = is_any_of(meanings, OBSERVED, BLANK) & (levels.counts() > 0)
         is_usual = levels.counts()[lower].sum() > levels.counts()[others].sum()
         meanings[lower] = OBSERVED if is_usual else UNKNOWN
-    open_words = np.isin(meanings, (YES, NO, UNKNOWN))
+    open_words = is_any_of(meanings, YES, NO, UNKNOWN)
     if own and len({*levels.words} - {""}) == 2 and UNKNOWN not in answers:
         # Of a yes and a no, one settles the other.
         meanings[open_words] = LEFT if OBSERVED in own.values() else OBSERVED
-    elif sure or np.isin(meanings, (LEFT, RIGHT)).any():
+    elif sure or is_any_of(meanings, LEFT, RIGHT).any():
         sense = names.flag_sense(name)
         yes, no = (OBSERVED, LEFT) if sense == "detected" else (LEFT, OBSERVED)
         yes = RIGHT if sense == "above" else yes

@@ -1,12 +1,11 @@
 """What the numbers show: whether the rows that a column marks behave as limits do."""
 
-from functools import cached_property
 from math import comb
 
 import numpy as np
 import pandas as pd
 
-from censura.data.cells import Cells, Reading, parse_cells
+from censura.data.cells import Cells, distinct_cells, parse_cells
 from censura.data.flags import LEFT
 
 SAMPLE_ROWS = 3000
@@ -24,8 +23,8 @@ def tie_rate(numbers: np.ndarray, groups: np.ndarray | None = None) -> float:
     """The chance that two of the numbers, from one group, are equal."""
 
     def pairs(values: np.ndarray) -> float:
-        counts = np.unique(values, return_counts=True)[1]
-        return float(counts @ (counts - 1))
+        ordered = np.sort(values)
+        return 2.0 * int((np.arange(len(ordered)) - ordered.searchsorted(ordered)).sum())
 
     if groups is None:
         return pairs(numbers) / max(len(numbers) * (len(numbers) - 1), 1)
@@ -39,21 +38,31 @@ def are_counts(numbers: np.ndarray) -> bool:
     return bool((numbers % 1 == 0).all() and positive.min(initial=np.inf) <= lowest)
 
 
+def is_constant_within(numbers: np.ndarray, groups: np.ndarray) -> bool:
+    """Whether each group, numbered from -1 or 0, has one value. NaN counts as a value."""
+    last = np.zeros(groups.max() + 2, dtype=numbers.dtype)
+    last[groups] = numbers
+    return np.array_equal(last[groups], numbers, equal_nan=True)
+
+
 class Sample:
     """Some rows of a table, whose columns are parsed when first asked for.
 
     In a long table, a value is high or low only among those of its own `analyte`.
     """
 
-    def __init__(self, frame: pd.DataFrame, rows: np.ndarray, analyte: str | None) -> None:
-        self.frame, self.rows = frame, rows
-        self.groups = None if analyte is None else pd.factorize(self.values(analyte))[0]
-        self._places = {name: place for place, name in enumerate(frame.columns)}
+    def __init__(
+        self, columns: dict[str, pd.Series], rows: np.ndarray, analyte: str | None
+    ) -> None:
+        self.columns, self.rows = columns, rows
+        self.places = {name: place for place, name in enumerate(columns)}
         self._cells: dict[str, Cells] = {}
+        self._groups: dict[str, np.ndarray] = {}
+        self.groups = None if analyte is None else self._groups_by(analyte)
 
     def values(self, name: str) -> pd.Series:
         """The column as it is written."""
-        values = self.frame[name]
+        values = self.columns[name]
         return values if len(self.rows) == len(values) else values.iloc[self.rows]
 
     def cells(self, name: str) -> Cells:
@@ -64,20 +73,22 @@ class Sample:
 
     def numbers(self, name: str) -> np.ndarray:
         """The exact values, and NaN elsewhere."""
-        cells = self.cells(name)
-        return np.where(cells.lower == cells.upper, cells.lower, np.nan)
+        return self.cells(name).numbers
 
     def censored(self, name: str) -> np.ndarray:
         """The cells that say by themselves that they are censored."""
-        cells = self.cells(name)
-        worded = np.isin(cells.reading, (Reading.BELOW_UNKNOWN, Reading.ABOVE_UNKNOWN))
-        return worded | (np.isinf(cells.lower) != np.isinf(cells.upper))
+        return self.cells(name).is_censored
+
+    def _groups_by(self, label: str) -> np.ndarray:
+        if label not in self._groups:
+            self._groups[label] = distinct_cells(self.values(label))[0]
+        return self._groups[label]
 
     def within_reach(self, name: str, others: list[str]) -> list[str]:
         """These columns or, of very many, the nearest: trying every pair would take minutes."""
-        if len(others) <= _MOST_TRIED or name not in self._places:
+        if len(others) <= _MOST_TRIED or name not in self.places:
             return others
-        return sorted(others, key=lambda other: abs(self._places[other] - self._places[name]))[:4]
+        return sorted(others, key=lambda other: abs(self.places[other] - self.places[name]))[:4]
 
     def is_code(self, name: str) -> bool:
         """Whether the column holds zeros and ones, as an indicator does."""
@@ -92,13 +103,10 @@ class Sample:
 
     def is_attribute(self, name: str, labels: list[str]) -> bool:
         """Whether a label decides the column, as a site does its easting or an analyte its code."""
-        values = pd.factorize(self.numbers(name))[0]
-        for label in labels:
-            groups, distinct = pd.factorize(self.values(label))
-            pairs = len(np.unique((groups + 1) * (len(values) + 1) + values + 1))
-            if 2 * len(distinct) <= len(groups) and pairs == len(np.unique(groups)):
-                return True
-        return False
+        return any(
+            2 * (groups.max() + 1) <= len(groups) and is_constant_within(self.numbers(name), groups)
+            for groups in map(self._groups_by, labels)
+        )
 
     def compare(self, name: str, marked: np.ndarray, rest: np.ndarray) -> "Contrast":
         """The column's marked rows against the `rest`."""
@@ -130,10 +138,10 @@ class Contrast:
     ) -> None:
         known = ~np.isnan(numbers)
         self._parts = [
-            (numbers[rows & known], None if groups is None else groups[rows & known])
-            for rows in (marked, rest)
+            (numbers[rows], None if groups is None else groups[rows])
+            for rows in (marked & known, rest & known)
         ]
-        self.marked, self.rest = numbers[marked & known], np.sort(numbers[rest & known])
+        self.marked, self.rest = self._parts[0][0], np.sort(self._parts[1][0])
         # The marked rows are empty or hold words, though most others hold a number.
         self.vacant = bool(
             marked.any()
@@ -144,9 +152,10 @@ class Contrast:
         # The chances that a marked value is above another one, and equal to it.
         self.rank, self.shared = 0.5, 0.0
         if len(self.marked) and len(self.rest):
-            places = [np.searchsorted(self.rest, self.marked, side) for side in ("left", "right")]  # type: ignore[call-overload]
-            self.rank = float(np.mean(places)) / len(self.rest)
-            self.shared = float(np.mean(places[1] - places[0])) / len(self.rest)
+            below = int(self.rest.searchsorted(self.marked, "left").sum())
+            up_to = int(self.rest.searchsorted(self.marked, "right").sum())
+            self.rank = (below + up_to) / (2 * len(self.marked)) / len(self.rest)
+            self.shared = (up_to - below) / len(self.marked) / len(self.rest)
         if groups is not None:
             own = pd.Series(numbers).groupby(groups)
             self.rank = Contrast(
@@ -159,12 +168,9 @@ class Contrast:
 
     def is_tied(self, least: float = 0.05, times: float = 2.5) -> bool:
         """Whether the marked values repeat, as limits do, far more than the others."""
-        marked, rest = self._tie_rates
-        return len(self.rest) > 1 and marked >= max(least, times * rest)
-
-    @cached_property
-    def _tie_rates(self) -> tuple[float, float]:
-        return tie_rate(*self._parts[0]), tie_rate(*self._parts[1])
+        if len(self.rest) < 2 or (marked := tie_rate(*self._parts[0])) < least:
+            return False
+        return marked >= times * tie_rate(*self._parts[1])
 
     def is_varied(self) -> bool:
         """Whether the other rows vary as measurements do, and not as limits or codes."""

@@ -21,6 +21,11 @@ _SUBSTANCES = re.compile(
 )
 
 
+def has_many_numbers(values: pd.Series) -> bool:
+    """Whether it holds numbers, and too many different ones to be taken for codes."""
+    return values.dtype.kind in "iuf" and len(pd.unique(values.values[:200])) > MOST_LEVELS + 1
+
+
 class Inventory:
     """The columns that hold `results` (numbers, censored or not), `labels` and `units`.
 
@@ -28,14 +33,17 @@ class Inventory:
     columns in `known` are results whatever they hold.
     """
 
-    def __init__(self, frame: pd.DataFrame, vocabulary: Vocabulary, known: Collection[str]) -> None:
-        self.frame, self.vocabulary = frame, vocabulary
-        self.matches = match_layouts(tuple(frame.columns))
+    def __init__(
+        self, columns: dict[str, pd.Series], vocabulary: Vocabulary, known: Collection[str]
+    ) -> None:
+        self.columns, self.vocabulary = columns, vocabulary
+        self.length = len(next(iter(columns.values()), ()))
+        self.matches = match_layouts(tuple(columns))
         self.results: list[str] = []
         self.labels: list[str] = []
         self.levels: dict[str, Levels] = {}
         self._words: dict[str, list[str]] = {}
-        for name in frame.columns:
+        for name in columns:
             self._classify(name, name in known)
         self.units = [name for name in self.labels if self._holds_units(name)]
 
@@ -55,20 +63,20 @@ class Inventory:
         return next(iter(named), None)
 
     def _classify(self, name: str, is_result: bool) -> None:
-        values = self.frame[name]
+        values = self.columns[name]
         if values.dtype.kind in "mMc":
             return
-        numeric = values.dtype.kind in "iuf"
-        if numeric and len(values.array[:200].unique()) > MOST_LEVELS + 1:
+        if has_many_numbers(values):
             self.results.append(name)
             return
-        sample = spread_sample(values, 200)
+        numeric, sample = values.dtype.kind in "iuf", spread_sample(values, 200)
         # How often a cell occurs matters only among words.
         sample = list(set(sample)) if numeric else sample
         cells = [str(cell) for cell in sample]
         declared = self.vocabulary.within(name)
         usual = meanings_in(self.matches[name].layout.cells) if name in self.matches else {}
-        others = (without_word(cell, [*declared, *usual]) for cell in cells)
+        words = [*declared, *usual]
+        others = (without_word(cell, words) for cell in cells) if words else cells
         if numeric or is_result or looks_like_results(others):
             self.results.append(name)
             few = len(set(cells)) <= MOST_LEVELS and all(len(cell) < 6 for cell in cells)
@@ -77,7 +85,8 @@ class Inventory:
         else:
             self.labels.append(name)
             self._words[name] = list(set(cells))
-        if len(set(cells)) <= _MOST_WORDS and all(map(np.isscalar, sample)):
+        one_of_each_type = {type(cell): cell for cell in sample}.values()
+        if len(set(cells)) <= _MOST_WORDS and all(map(np.isscalar, one_of_each_type)):
             self.levels[name] = Levels.of(values)
 
     def _holds_units(self, name: str) -> bool:

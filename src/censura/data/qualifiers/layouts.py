@@ -9,7 +9,8 @@ from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from censura.data.qualifiers.codes import MEANINGS, word_of
+from censura.data.flags import word_of
+from censura.data.qualifiers.codes import MEANINGS
 from censura.data.qualifiers.names import squashed
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from censura.data.columns import formula_name, listing
 from censura.data.flags import BLANK, LEFT, RIGHT, UNKNOWN
 from censura.data.qualifiers import names
-from censura.data.qualifiers.codes import TRACE, Flag, is_number
+from censura.data.qualifiers.codes import TRACE, Flag, is_any_of, is_number
 from censura.data.qualifiers.evidence import Contrast, Sample
 
 _SIDES = (LEFT, RIGHT)
@@ -44,7 +44,7 @@ class Pairing:
     def contrast(self, flag: Flag, result: str, code: int) -> Contrast:
         """The result where the flag has this meaning, against its detected values."""
         codes = flag.codes(self.sample.rows)
-        return self.sample.compare(result, codes == code, ~np.isin(codes, (code, *_SIDES, TRACE)))
+        return self.sample.compare(result, codes == code, ~is_any_of(codes, code, *_SIDES, TRACE))
 
     def tracks(self, flag: Flag, result: str) -> bool:
         """Whether the values bear the flag out on one side, and do not belie it on the other."""
@@ -147,7 +147,7 @@ class Pairing:
 
     def _by_position(self, flags: list[Flag]) -> list[Flag]:
         """In a table that alternates results and flags, those paired so far show the order."""
-        order = list(self.sample.frame.columns)
+        order = list(self.sample.columns)
         steps = {
             order.index(result) - order.index(flag.column)
             for result, own in self.applied.items()
@@ -197,7 +197,7 @@ class Pairing:
 
 
 def _censoring(flag: Flag) -> list[str]:
-    found = np.flatnonzero(np.isin(flag.meanings, (*_SIDES, TRACE)))
+    found = np.flatnonzero(is_any_of(flag.meanings, *_SIDES, TRACE))
     return [flag.levels.written[at] for at in found]
 
 

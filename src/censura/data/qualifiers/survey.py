@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from censura.data.columns import listing
-from censura.data.flags import LEFT, RIGHT, UNKNOWN
+from censura.data.flags import LEFT, RIGHT
 from censura.data.qualifiers import names
 from censura.data.qualifiers.answers import is_named_answer, pair_named, pair_unnamed
 from censura.data.qualifiers.codes import (
@@ -16,6 +16,7 @@ from censura.data.qualifiers.codes import (
     Flag,
     Levels,
     Vocabulary,
+    is_any_of,
     is_number,
     read_flag,
 )
@@ -49,6 +50,7 @@ class Qualifiers:
 class Survey(Inventory):
     """The qualifiers of a table's results, and the doubts that remain.
 
+    `columns` are the table's, taken out of it once, since pandas is slow to hand one over.
     `flags` pairs results with their flags outright, and `ignored` columns are no flags here.
     Columns whose names say nothing are tried only against the results in `focus`, by default all.
     `worded` lists the columns that hold words such as ND and nothing else.
@@ -56,7 +58,7 @@ class Survey(Inventory):
 
     def __init__(
         self,
-        frame: pd.DataFrame,
+        columns: dict[str, pd.Series],
         vocabulary: Vocabulary | None = None,
         flags: Mapping[str, list[str]] | None = None,
         ignored: Collection[str] = (),
@@ -65,11 +67,11 @@ class Survey(Inventory):
         unit_columns: Mapping[str, str] | None = None,
         sole: str | None = None,
     ) -> None:
-        super().__init__(frame, vocabulary or Vocabulary(), flags or ())
+        super().__init__(columns, vocabulary or Vocabulary(), flags or ())
         self.sole, self._analyte = sole, self.analyte()
         self.qualifiers: dict[str, Qualifiers] = {}
         self._pair_flags(flags or {}, {*ignored, *self.units, *self._far_from(focus)}, focus)
-        if not set(frame.columns) <= set(ignored):
+        if not set(columns) <= set(ignored):
             self._pair_twins(ignored)
         for result, match in self.matches.items():
             if result in self.results and (
@@ -134,9 +136,10 @@ class Survey(Inventory):
         """Of a great many possible flags, those with no tie of name or place to the `focus`."""
         if focus is None or len(self.levels) <= _MOST_FLAGS:
             return []
-        places = [self.frame.columns.get_loc(name) for name in focus]
+        order = list(self.columns)
+        places = [order.index(name) for name in focus]
         kept = {flag for name in focus if name in self.matches for flag in self.matches[name].flags}
-        kept |= {name for at in places for name in self.frame.columns[max(at - 2, 0) : at + 3]}
+        kept |= {name for at in places for name in order[max(at - 2, 0) : at + 3]}
         return [
             name
             for name in self.levels
@@ -146,7 +149,7 @@ class Survey(Inventory):
     def _read(self, name: str, sure: bool, layout: Layout | None = None) -> Flag:
         declared = meanings_in(layout.codes) if layout else {}
         declared |= {w: entry.meaning for w, entry in self.vocabulary.within(name, sure).items()}
-        levels = self.levels.get(name) or Levels.of(self.frame[name])
+        levels = self.levels.get(name) or Levels.of(self.columns[name])
         return read_flag(name, levels, declared, sure)
 
     def _pair_flags(
@@ -171,10 +174,10 @@ class Survey(Inventory):
         listed = [entry for entry in listed if _suits(*entry[1:])]
         taken |= {flag.column for _, flag, _ in listed}
         free = [self._read(name, False) for name in self.levels if name not in taken]
-        coded = [flag for flag in free if np.isin(flag.meanings, (LEFT, RIGHT, TRACE)).any()]
+        coded = [flag for flag in free if is_any_of(flag.meanings, LEFT, RIGHT, TRACE).any()]
         coded = [flag for flag in coded if not self._is_worded_result(flag)]
         every = [flag for _, flag in sure] + [flag for _, flag, _ in listed] + coded
-        self.sample = Sample(self.frame, _sample_rows(len(self.frame), every), self._analyte)
+        self.sample = Sample(self.columns, _sample_rows(self.length, every), self._analyte)
         flag_names = {flag.column for flag in every}
         answers = [f for f in free if f.column not in flag_names and is_named_answer(f)]
         flag_names |= {flag.column for flag in answers}
@@ -198,7 +201,7 @@ class Survey(Inventory):
             if name in self.results and name not in pairing.applied
             if name not in self.levels or not self.sample.has_few_values(name)
             if not names.limit_kind(name) and not names.is_identifier(name)
-            if self.frame[name].dtype.kind in "iuf" or not self.sample.censored(name).any()
+            if self.columns[name].dtype.kind in "iuf" or not self.sample.censored(name).any()
         ]
         for flag in unnamed if among else ():
             pair_unnamed(pairing, flag, among)
@@ -208,12 +211,12 @@ class Survey(Inventory):
 
     def _is_worded_result(self, flag: Flag) -> bool:
         """Whether the declared words stand among measurements, and not among codes."""
-        unknown = [w for w, m in zip(flag.levels.words, flag.meanings, strict=True) if m == UNKNOWN]
+        unknown = flag.unknown_words()
         return flag.column in self.results and len(unknown) > 1 and all(map(is_number, unknown))
 
     def _pair_twins(self, ignored: Collection[str]) -> None:
         """A column of numbers that repeats one of results, but for its non-detects."""
-        numeric = [name for name in self.results if self.frame[name].dtype.kind in "iuf"]
+        numeric = [name for name in self.results if self.columns[name].dtype.kind in "iuf"]
         texts = [name for name in self.results if name not in numeric and name not in ignored]
         for text in texts if numeric else ():
             censored, exact = self.sample.censored(text), self.sample.numbers(text)
@@ -273,7 +276,7 @@ class Survey(Inventory):
 def _suits(flag: Flag, layout: Layout) -> bool:
     if "*" not in "".join(layout.columns["flag"]):
         return True
-    unknown = [w for w, m in zip(flag.levels.words, flag.meanings, strict=True) if m == UNKNOWN]
+    unknown = flag.unknown_words()
     counts = flag.levels.counts()
     if layout.confirm or any(map(is_number, unknown)):
         return not unknown or (not layout.confirm and counts[flag.meanings == LEFT].sum() > 0)
@@ -285,4 +288,4 @@ def _sample_rows(count: int, flags: list[Flag]) -> np.ndarray:
     rows = [spread_rows(np.arange(count), SAMPLE_ROWS)]
     for flag in flags if count > SAMPLE_ROWS else ():
         rows.append(spread_rows(np.flatnonzero(np.abs(flag.codes()) == RIGHT), 100))
-    return np.unique(np.concatenate(rows))
+    return np.unique(np.concatenate(rows)) if count > SAMPLE_ROWS else rows[0]

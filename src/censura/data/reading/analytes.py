@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from censura.data.bounds import Source
+from censura.data.cells import distinct_cells
 from censura.data.reading.request import slug
 
 
@@ -14,8 +15,8 @@ def _words(source: Source | None, rows: int) -> tuple[np.ndarray, list[str]]:
     """Codes into a list of trimmed words, in which a missing cell is the empty word."""
     if source is None:
         return np.zeros(rows, dtype=np.intp), [""]
-    codes, distinct = pd.factorize(source.values)
-    words = [" ".join(str(word).split()) for word in distinct.tolist()]
+    codes, distinct = distinct_cells(source.values)
+    words = [" ".join(str(word).split()) for word in distinct]
     again, unique = pd.factorize(np.array([*words, ""], dtype=object))
     return again[codes], unique.tolist()
 

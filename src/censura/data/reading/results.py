@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ from censura.data.bounds import Bounds, Source
 from censura.data.cells import Cells, Reading, explain, format_cells, parse_cell, parse_cells
 from censura.data.columns import column, listing
 from censura.data.flags import BLANK, LEFT, OBSERVED, RIGHT, UNKNOWN
-from censura.data.qualifiers.codes import REJECTED, TRACE, Declared, Levels
+from censura.data.qualifiers.codes import REJECTED, TRACE, Declared, Flag, Levels
 from censura.data.qualifiers.layouts import meanings_in
 from censura.data.qualifiers.survey import Qualifiers
 from censura.data.qualifiers.units import scaled
@@ -84,10 +83,7 @@ class Result:
         if twin := self.qualifiers.twin:
             theirs = parse_cells(self.source(twin).values)
             self._apply_words(twin, theirs, declared)
-            worded = np.isin(theirs.reading, (Reading.BELOW_UNKNOWN, Reading.ABOVE_UNKNOWN))
-            marked = worded | (
-                (theirs.lower < theirs.upper) & (theirs.reading == Reading.QUALIFIED)
-            )
+            marked = theirs.is_inexact
             cells = Cells(*(np.where(marked, *pair) for pair in zip(theirs, cells, strict=True)))
             self.clauses.append(f"signs from column {twin!r}, which gives the results as text")
         wanted = self.request.negative_limits
@@ -175,7 +171,7 @@ class Result:
         return sides
 
     def _doubt_codes(
-        self, flag: Any, codes: np.ndarray, free: np.ndarray, exact: np.ndarray
+        self, flag: Flag, codes: np.ndarray, free: np.ndarray, exact: np.ndarray
     ) -> None:
         if (unknown := (codes == UNKNOWN) & free).any():
             found = flag.spellings(self.picked(unknown))
@@ -283,8 +279,7 @@ def self_contained_column(account: Account, name: str, values: pd.Series) -> pd.
     cells = parse_cells(pd.Series(distinct))
     if (cells.reading > Reading.QUALIFIED).any():
         return None
-    signed = (cells.reading == Reading.QUALIFIED) & (cells.lower < cells.upper)
-    how = ["signs written in the cells"] * bool(signed.any())
+    how = ["signs written in the cells"] * bool(cells.is_inexact.any())
     record(account, name, cells.lower[codes], cells.upper[codes], how)
     return pd.Series(result_column(cells.lower, cells.upper).array[codes])
 

@@ -57,7 +57,8 @@ def find_roles(
 ) -> tuple[str, Qualifiers]:
     """The column of results and its qualifiers. What the names leave open, the content settles."""
     columns = named_roles(list(frame.columns), options)
-    value = columns.pop("value", None) or Survey(frame, request.vocabulary).main_result()
+    table = dict(frame.items())
+    value = columns.pop("value", None) or Survey(table, request.vocabulary).main_result()
     if value is None:
         raise _unnamed("value", frame)
     flags = as_list(columns.pop("flag", None) or options.get("flag"))
@@ -65,7 +66,7 @@ def find_roles(
     if (match := match_layouts(tuple(frame.columns)).get(value)) and match.layout.widen:
         # Such a table is full of remarks that only look like qualifiers.
         ignored = [name for name in frame.columns if name not in match.flags]
-    survey = Survey(frame, request.vocabulary, {value: flags}, ignored, [value], sole=value)
+    survey = Survey(table, request.vocabulary, {value: flags}, ignored, [value], sole=value)
     for doubt in survey.doubts:
         account.doubt(None, doubt.message)
     qualifiers = survey.of(value)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from censura.data.cells import quoted
 from censura.data.columns import column, listing
+from censura.data.qualifiers.evidence import is_constant_within
 from censura.data.qualifiers.layouts import present
 from censura.data.qualifiers.survey import Qualifiers
 from censura.data.reading.request import as_list
@@ -101,10 +102,7 @@ def _numbered(keys: pd.DataFrame) -> np.ndarray:
 
 
 def _constant_within(values: pd.Series, groups: np.ndarray) -> bool:
-    codes = pd.factorize(values)[0]
-    last = np.zeros(groups.max() + 1, dtype=codes.dtype)
-    last[groups] = codes
-    return bool((last[groups] == codes).all())
+    return is_constant_within(pd.factorize(values)[0], groups)
 
 
 def _sample_columns(

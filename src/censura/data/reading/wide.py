@@ -43,7 +43,9 @@ def settle_results(
             column(frame, other, "flag" if other in own else "unit")
     check_vocabulary(frame, request, any(given.values()))
     ignored = [n for n in frame.columns if flags == {} or account.applies_itself(n)]
-    survey = Survey(frame, request.vocabulary, given, ignored, unit_columns=unit_columns)
+    survey = Survey(
+        dict(frame.items()), request.vocabulary, given, ignored, unit_columns=unit_columns
+    )
     for doubt in survey.doubts:
         account.doubt(doubt.result, doubt.message)
     declared = [name for name in request.vocabulary.columns if name in survey.results]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from censura.data import flags
 from censura.data.bounds import Source
-from censura.data.cells import Reading, parse_cells
+from censura.data.cells import Reading, distinct_cells, parse_cells
 from censura.data.columns import column_source, row_name
 from censura.data.syntax import Bound, Comparison, Text
 from censura.errors import DataWarning, InputError
@@ -59,8 +59,7 @@ def _numbers(source: Source) -> tuple[np.ndarray, np.ndarray]:
     if values.dtype.kind in "biuf" or pd.api.types.infer_dtype(values) == "boolean":
         return values.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(values), dtype=bool)
     cells = parse_cells(values)
-    exact = cells.lower == cells.upper
-    return np.where(exact, cells.lower, np.nan), ~exact & (cells.reading != Reading.MISSING)
+    return cells.numbers, (cells.lower != cells.upper) & (cells.reading != Reading.MISSING)
 
 
 def _compare_numbers(flag: Comparison, operands: list[Operand]) -> np.ndarray:
@@ -108,8 +107,8 @@ def _words(source: Source, flag: Comparison) -> np.ndarray:
         raise InputError(
             f"{source.title} holds numbers, but {flag.text} compares it with text. Drop the quotes."
         )
-    positions, distinct = pd.factorize(source.values)
-    words = [str(value).strip() for value in distinct.tolist()]
+    positions, distinct = distinct_cells(source.values)
+    words = [str(value).strip() for value in distinct]
     return np.array([*words, ""], dtype=object)[positions]
 
 

@@ -73,10 +73,10 @@ def _numbers(source: Source, needed: np.ndarray, open_end: float | None = None) 
     source.refuse(
         needed & (cells.reading == Reading.MISSING), f"the cell is empty. Fill it in{none}."
     )
-    infinite = cells.reading == Reading.INFINITE
-    exact = cells.lower == cells.upper
-    source.refuse(needed & ~exact & ~infinite, "{value} is not a number. Correct the cell.")
-    numbers = np.where(exact, cells.lower, np.nan)
+    numbers, infinite = cells.numbers, cells.reading == Reading.INFINITE
+    source.refuse(
+        needed & np.isnan(numbers) & ~infinite, "{value} is not a number. Correct the cell."
+    )
     numbers[infinite] = np.where(bounds.is_negative(source.values[infinite]), -np.inf, np.inf)
     return numbers
 

@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 
 from censura.data.bounds import Source
-from censura.data.cells import Reading, looks_like_results, parse_cells, spread_sample
+from censura.data.cells import (
+    Reading,
+    distinct_cells,
+    looks_like_results,
+    parse_cells,
+    spread_sample,
+)
 from censura.data.columns import column_source, formula_name, listing, numeric_column
 from censura.errors import InputError
 
@@ -61,16 +67,12 @@ def _is_results(values: pd.Series) -> bool:
 
 def has_censored_cells(values: pd.Series) -> bool:
     """Whether the column holds laboratory results, some of them limits or ranges."""
-    if not _is_results(values):
-        return False
-    lower, upper, reading = parse_cells(values)
-    limitless = np.isin(reading, (Reading.BELOW_UNKNOWN, Reading.ABOVE_UNKNOWN))
-    return bool((limitless | ((reading == Reading.QUALIFIED) & (lower < upper))).any())
+    return _is_results(values) and bool(parse_cells(values).is_inexact.any())
 
 
 def _is_blank(values: pd.Series) -> np.ndarray:
-    codes, distinct = pd.factorize(values)
-    blank = [isinstance(value, str) and not value.strip() for value in distinct.tolist()]
+    codes, distinct = distinct_cells(values)
+    blank = [isinstance(value, str) and not value.strip() for value in distinct]
     return np.array([*blank, True])[codes]
 
 

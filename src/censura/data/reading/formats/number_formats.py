@@ -3,10 +3,9 @@
 import operator
 import re
 from functools import lru_cache
-from math import isinf
 from typing import NamedTuple
 
-from censura.data.cells import Reading, parse_cell
+from censura.data.cells import Reading, parse_cell, reads_as_censored
 
 _TOKEN = re.compile(r'"[^"]*"|\\.|[_*].|\[[^\]]*\]|general|e[+-]|.', re.IGNORECASE | re.DOTALL)
 _CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=) *([-+]?[0-9.]+(?:e[-+]?[0-9]+)?)\]", re.IGNORECASE)
@@ -65,19 +64,12 @@ def _chosen(sections: list[_Section], value: float) -> tuple[_Section, bool]:
     return last, len(sections) == 2 and sections[0].condition is None
 
 
-def is_censored(text: str) -> bool:
-    """Whether text reads as a non-detect or as a value over the range."""
-    lower, upper, reading = parse_cell(text)
-    worded = reading in (Reading.BELOW_UNKNOWN, Reading.ABOVE_UNKNOWN)
-    return worded or isinf(lower) != isinf(upper)
-
-
 def _wrapped(before: str, number: str, after: str) -> str | None:
     """The number with the text round it, or with as much of that as says it is censored."""
     words = after.split()
     tries = [before + number + after, before + number, f"{number} {words[0]}" if words else ""]
     tries += [sign + number for sign in re.findall("[<>≤≥]", before + after)]
-    return next((text for text in tries if is_censored(text)), None)
+    return next((text for text in tries if reads_as_censored(text)), None)
 
 
 def shown(value: float | str, number_format: str) -> str | None:
@@ -86,13 +78,15 @@ def shown(value: float | str, number_format: str) -> str | None:
         return None
     sections = _sections(number_format)
     if isinstance(value, str):
-        texts = [section for section in sections if section.is_text and not is_censored(value)]
+        texts = [
+            section for section in sections if section.is_text and not reads_as_censored(value)
+        ]
         return _wrapped(texts[0].before, value, texts[0].after or "") if texts else None
     section, unsigned = _chosen(sections, value)
     number = repr(abs(value) if unsigned else value).removesuffix(".0")
     if section.after is not None:
         return _wrapped(section.before, number, section.after)
-    if not is_censored(section.before):
+    if not reads_as_censored(section.before):
         return None
     # A lone word hides the limit that the cell holds; under a condition it hides a reading.
     hides_limit = len(sections) == 1 and not section.condition and value > 0
@@ -106,7 +100,7 @@ def shown(value: float | str, number_format: str) -> str | None:
 def may_censor(number_format: str) -> bool:
     """Whether any section of a format shows a censored result."""
     return any(
-        is_censored(section.before)
+        reads_as_censored(section.before)
         if section.after is None
         else _wrapped(section.before, "1", section.after) is not None
         for section in _sections(number_format)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from censura.data.cells import Reading, looks_like_results, parse_cell, spread_sample
+from censura.data.cells import looks_like_results, reads_as_censored, spread_sample
 from censura.data.columns import require_frame
 from censura.data.reading.formats.files import refuse_oversize
 from censura.data.reading.formats.grid import Grid, trimmed
@@ -104,12 +104,7 @@ def _read_statistical(
 
 def _labelled(values: pd.Series, labels: dict[Any, str], missing: pd.Series) -> pd.Series:
     """Labels stand for all the codes of a category, and for those that mean "censored"."""
-
-    def is_censored(label: str) -> bool:
-        lower, upper, reading = parse_cell(label)
-        return np.isinf(lower) != np.isinf(upper) or Reading.QUALIFIED < reading < Reading.REVERSED
-
-    censored = {code: label for code, label in labels.items() if is_censored(label)}
+    censored = {code: label for code, label in labels.items() if reads_as_censored(label)}
     values = values.mask(missing & ~values.isin(list(censored))).infer_objects()
     if labels and values.dropna().isin(list(labels)).all():
         levels = pd.Categorical(values.map(labels), list(dict.fromkeys(labels.values())))
