@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 from click.testing import CliRunner
 
+import censura as cs
 from censura.cli import main
 
 SCRIPT = "<script>alert(1)</script>"
@@ -97,6 +98,36 @@ def test_bad_input_gives_one_message_and_status_2(file, arguments, message):
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr and result.stderr.count("\n") == 1
     assert run("describe", file.with_name("absent.csv")).exit_code == 2
+
+
+def estimates(*arguments):
+    content = json.loads(run("fit", *arguments, "--json").stdout)
+    rows = content if isinstance(content, list) else content["parameters"]
+    return [row["estimate"] for row in rows]
+
+
+ONE_OR_MANY = pytest.mark.parametrize("many", [[], ["--by", "all", "--jobs", "1"]])
+
+
+@ONE_OR_MANY
+@pytest.mark.filterwarnings("ignore::censura.DataWarning")
+def test_the_penalty_gives_a_wholly_censored_level_its_finite_estimate(many, tmp_path):
+    lead = ["<1"] * 6 + ["<1", "1.2", "1.9", "2.4", "3.1", "4.5", "6.2"]
+    data = pd.DataFrame({"lead": lead, "zone": ["up"] * 6 + ["down"] * 7, "all": "one"})
+    data.to_csv(file := tmp_path / "wells.csv", index=False)
+    fit = cs.Regression("log(lead) ~ zone", data).fit(penalized=True)
+    found = estimates(file, "log(lead) ~ zone", "--penalized", *many)
+    assert found == pytest.approx(fit.params.tolist(), rel=1e-6)
+    assert estimates(file, "log(lead) ~ zone", *many)[1] < found[1] - 1
+
+
+@ONE_OR_MANY
+def test_the_seed_reaches_a_stochastic_fit(many, tmp_path):
+    data = examples.regression_frame()[:40].assign(all="one")
+    data.to_csv(file := tmp_path / "lab.csv", index=False)
+    fit = cs.Regression("b ~ x", data).fit("saem", seed=7)
+    found = estimates(file, "b ~ x", "--method", "saem", "--seed", 7, *many)
+    assert found == pytest.approx(fit.params.tolist(), rel=1e-9)
 
 
 def test_describe_counts_the_censored(file):

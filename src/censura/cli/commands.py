@@ -172,7 +172,7 @@ def fit(
     names = output.file_names(many, bayes, has_random_terms(formula), questions.kinds)
     destination = output.Destination(out, force, names)
     data = censura.read_table(file, **take_reading(given))
-    fitting = take_fitting(given)
+    fitting = take_fitting(given) | {"seed": seed}
     kind, options = model_arguments(given, data.columns, formula)
     if many:
         keys = listed(by, data.columns)
@@ -192,7 +192,7 @@ def fit(
         output.finish_many(table, keys + ["formula"] * separately, facts, as_json, destination)
         return
     model = kind(formula, data, **options)
-    result = model.fit(method, seed=seed, **fitting)
+    result = model.fit(method, **fitting)
     answers = questions.answer(result)
     idata = output.sample(result.model, draws, seed) if bayes else None
     answers += questions.answer(result, idata) if bayes else []
