@@ -86,8 +86,8 @@ class Questions:
             )
         return settings
 
-    def _calls(self, model: Any) -> Iterator[tuple[str, str, tuple[Any, ...], dict[str, Any]]]:
-        """For each table: its kind, and the method and arguments that give it."""
+    def _calls(self, model: Any) -> Iterator[tuple[str, tuple[Any, ...], dict[str, Any]]]:
+        """For each table: the method that gives it, and its arguments."""
         asked, at, columns = self.asked, self._settings(model), model._whole_table().columns
         scale: dict[str, Any] = {"original_scale": "original_scale" in asked}
         scale["statistic"] = "median" if "median" in asked else "mean"
@@ -96,19 +96,19 @@ class Questions:
             predictors = model._mean_columns() + model._spread_columns()
             levels = {name: None for name in names if name in predictors}
             by = [name for name in names if name not in levels]
-            yield "means", "means", (), {"by": by, "at": levels | at} | scale
+            yield "means", (), {"by": by, "at": levels | at} | scale
         if term := asked.get("contrasts"):
             options: dict[str, Any] = {"at": at, "ratio": "ratio" in asked} | scale
             if "reference" in asked:
                 options["reference"] = _value(model, term, asked["reference"])
             if "adjust" in asked:
                 options["adjust"] = None if asked["adjust"] == "none" else asked["adjust"]
-            yield "contrasts", "contrasts", (term,), options
+            yield "contrasts", (term,), options
         if name := asked.get("trend"):
             others = {each: values for each, values in at.items() if each != name}
-            yield "trend", "trend", (name,), {"at": others, "statistic": scale["statistic"]}
+            yield "trend", (name,), {"at": others, "statistic": scale["statistic"]}
         if "anova" in asked:
-            yield "anova", "anova", (), {}
+            yield "anova", (), {}
 
     def answer(self, fit: Any, idata: Any = None) -> list["Answer"]:
         """From the fit, or else from its posterior. Remedies are spelt as options."""
@@ -128,10 +128,10 @@ class Questions:
             return getattr(fit, name) if idata is None else partial(getattr(fit.model, name), idata)
 
         answers, posterior = [], idata is not None
-        for kind, name, arguments, options in self._calls(fit.model):
+        for kind, arguments, options in self._calls(fit.model):
             if posterior and options.get("adjust") in ("holm", "fdr"):
                 options["adjust"] = "bonferroni"
-            answers.append(described(kind, method(name)(*arguments, **options), options, posterior))
+            answers.append(described(kind, method(kind)(*arguments, **options), options, posterior))
         if "test" in self.asked:
             tests = pd.DataFrame(map(method("wald_test"), self.asked["test"])).infer_objects()
             answers.append(described("test", tests.rename_axis("hypothesis"), {}, posterior))

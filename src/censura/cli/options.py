@@ -237,8 +237,6 @@ def model_arguments(
     import censura
 
     options = {name: value for name, value in given.items() if value not in (None, ())}
-    if not options.get("diagonal", True):
-        del options["diagonal"]
     kind = options.pop("model", None) or _implied_model(options, formula)
     if options.pop("drop_missing", False):
         options["missing"] = "drop"

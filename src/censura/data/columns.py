@@ -58,6 +58,24 @@ def _from_mapping(data: Mapping[Any, Any]) -> pd.DataFrame:
         ) from None
 
 
+def as_list(option: Any) -> list[Any]:
+    """An option that takes nothing, one item or several, as a list."""
+    if option is None:
+        return []
+    return (
+        list(option) if isinstance(option, Iterable) and not isinstance(option, str) else [option]
+    )
+
+
+def combination_codes(columns: Iterable[Any], rows: int) -> np.ndarray:
+    """Number the combinations of the columns' values as they appear. Null counts as a value."""
+    codes = np.zeros(rows, dtype=np.intp)
+    for values in columns:
+        own, distinct = pd.factorize(values)
+        codes = pd.factorize(codes * (len(distinct) + 1) + own + 1)[0]
+    return codes
+
+
 def listing(values: Iterable[Any], most: int = 8) -> str:
     """The first few values, quoted and joined by commas."""
     values = list(values)

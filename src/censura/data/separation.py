@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from censura.data.cells import quoted
-from censura.data.columns import require_frame
+from censura.data.columns import combination_codes, require_frame
 from censura.errors import DataWarning
 
 if TYPE_CHECKING:
@@ -32,7 +32,10 @@ def warn_separated_levels(
     open_below, open_above = np.isinf(lower), np.isinf(upper)
     if not (open_below.any() or open_above.any()):
         return
-    groupings = [(group, _codes(group)) for group in _groupings(design, require_frame(data))]
+    groupings = [
+        (group, combination_codes(group.values(), len(lower)))
+        for group in _groupings(design, require_frame(data))
+    ]
     for position, name in enumerate(responses.names):
         below, above = open_below[:, position], open_above[:, position]
         found = list(_separated(groupings, below, above, design.matrix))
@@ -69,15 +72,6 @@ def _groupings(design: Design, frame: pd.DataFrame) -> Iterator[Grouping]:
         )
         if "(" in name and not coded and _is_two_valued(values):
             yield {name: values}
-
-
-def _codes(grouping: Grouping) -> np.ndarray:
-    """The number of each row's cell."""
-    codes = np.zeros(1, dtype=np.intp)
-    for values in grouping.values():
-        own, distinct = pd.factorize(values)
-        codes = pd.factorize(codes * len(distinct) + own)[0]
-    return codes
 
 
 def _separated(

@@ -10,10 +10,10 @@ import pandas as pd
 
 from censura.data.bounds import Source
 from censura.data.cells import Reading, parse_cell, spread_sample
-from censura.data.columns import require_frame, row_name, suggestion
+from censura.data.columns import as_list, require_frame, row_name, suggestion
 from censura.data.qualifiers.codes import Vocabulary
 from censura.data.reading.analytes import name_analytes
-from censura.data.reading.request import Account, Request, Units, Words, as_list, slug
+from censura.data.reading.request import Account, Request, Units, Words, slug
 from censura.data.reading.results import Result, result_column
 from censura.data.reading.roles import ROLES, find_roles
 from censura.data.reading.rows import sample_rows

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from censura.data.qualifiers.codes import Vocabulary
@@ -18,11 +17,6 @@ Limits = Mapping[str, str | float] | str | float | None
 Units = Mapping[str, str] | str | None
 Words = str | float | Sequence[str] | Mapping[str, str | float | None] | None
 Columns = bool | str | Sequence[str] | None
-
-
-def as_list(names: Any) -> list[Any]:
-    """An option that takes nothing, one item or several, as a list."""
-    return [] if names is None else [names] if np.isscalar(names) else list(names)
 
 
 def slug(label: str) -> str:

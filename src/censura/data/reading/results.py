@@ -9,7 +9,7 @@ import pandas as pd
 
 from censura.data.bounds import Bounds, Source
 from censura.data.cells import Cells, Reading, explain, format_cells, parse_cell, parse_cells
-from censura.data.columns import column, listing
+from censura.data.columns import as_list, column, listing
 from censura.data.flags import BLANK, LEFT, OBSERVED, RIGHT, UNKNOWN
 from censura.data.qualifiers.codes import REJECTED, TRACE, Declared, Flag, Levels
 from censura.data.qualifiers.layouts import meanings_in
@@ -17,7 +17,7 @@ from censura.data.qualifiers.survey import Qualifiers
 from censura.data.qualifiers.units import scaled
 from censura.data.reading import limits
 from censura.data.reading.conversion import Conversion
-from censura.data.reading.request import Account, Request, as_list, slug
+from censura.data.reading.request import Account, Request, slug
 
 _SENTINELS = (-999.0, -999.9, -9999.0, -99999.0, -999999.0)
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from censura.data.columns import column, listing
+from censura.data.columns import as_list, column, listing
 from censura.data.qualifiers.layouts import match_layouts, present
 from censura.data.qualifiers.survey import Qualifiers, Survey
-from censura.data.reading.request import Account, Request, as_list
+from censura.data.reading.request import Account, Request
 from censura.errors import InputError
 
 ROLES = ("analyte", "value", "unit", "flag", "limit", "limit_unit", "upper_limit")

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from censura.data.cells import quoted
-from censura.data.columns import column, listing
+from censura.data.columns import as_list, column, combination_codes, listing
 from censura.data.qualifiers.evidence import is_constant_within
 from censura.data.qualifiers.layouts import present
 from censura.data.qualifiers.survey import Qualifiers
-from censura.data.reading.request import as_list
 from censura.errors import InputError
 
 _DUPLICATES = ("refuse", "keep", "first", "last")
@@ -94,11 +93,7 @@ class Samples:
 
 
 def _numbered(keys: pd.DataFrame) -> np.ndarray:
-    samples = np.zeros(len(keys), dtype=np.intp)
-    for name in keys.columns:
-        codes, distinct = pd.factorize(keys[name])
-        samples = pd.factorize(samples * (len(distinct) + 1) + codes + 1)[0]
-    return samples
+    return combination_codes((keys[name] for name in keys.columns), len(keys))
 
 
 def _constant_within(values: pd.Series, groups: np.ndarray) -> bool:

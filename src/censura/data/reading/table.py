@@ -9,14 +9,14 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from censura.data.columns import column, listing
+from censura.data.columns import as_list, column, listing
 from censura.data.qualifiers.codes import Vocabulary, is_number
 from censura.data.qualifiers.layouts import match_layouts, meanings_in
 from censura.data.reading import kinds, wide
 from censura.data.reading.formats.grid import Grid
 from censura.data.reading.formats.opening import open_table
 from censura.data.reading.long import widen_rows
-from censura.data.reading.request import Account, Columns, Limits, Request, Units, Words, as_list
+from censura.data.reading.request import Account, Columns, Limits, Request, Units, Words
 from censura.data.reading.roles import is_widened_unasked, named_roles
 from censura.data.reading.rows import limit_rows, sample_rows
 from censura.errors import InputError

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from censura.data.cells import Cells, Reading, parse_cell, parse_cells
-from censura.data.columns import column, listing
+from censura.data.columns import as_list, column, listing
 from censura.data.flags import LEFT, RIGHT
 from censura.data.qualifiers import names
 from censura.data.qualifiers.codes import is_number
 from censura.data.qualifiers.survey import Qualifiers, Survey
 from censura.data.qualifiers.units import scaled
 from censura.data.reading.conversion import Conversion
-from censura.data.reading.request import Account, Request, as_list
+from censura.data.reading.request import Account, Request
 from censura.data.reading.results import Result, result_column, self_contained_column
 from censura.data.reading.rows import marked_rows
 from censura.errors import InputError
