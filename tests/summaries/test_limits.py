@@ -167,3 +167,9 @@ def test_groups_that_fail_get_a_row_with_the_reason():
 def test_bad_arguments_are_refused(options, words):
     with pytest.raises(cs.InputError, match=words):
         cs.upper_limit({"y": sample()}, **options)
+
+
+def test_two_readings_of_one_column_each_get_their_row():
+    data = {"y": [1.0, 2, 3, 4, 5, 6], "flag": [1, 0, 0, 0, 0, 0]}
+    texts = ["left(y, flag)", "left(y, limit=3)"]
+    assert cs.describe(data, texts)["left"].to_dict() == dict(zip(texts, [1, 3], strict=True))

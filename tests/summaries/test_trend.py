@@ -169,3 +169,16 @@ def test_groups_that_fail_get_a_row_with_the_reason():
         cs.trend_test(data, "y", "time")
     with pytest.raises(cs.InputError, match="or dates"):
         cs.trend_test(data, "y", "t", season="month")
+
+
+@pytest.mark.parametrize(
+    "against", ["left(t, seen == 0)", "left(t,seen==0)", "left(t, limit=seen)"]
+)
+def test_the_columns_that_make_the_axis_are_no_responses(against):
+    data = {"t": np.arange(2.0, 12), "seen": 1, "y": np.arange(10.0) ** 2}
+    assert cs.trend_test(data, None, against).index.tolist() == ["y"]
+
+
+def test_a_word_in_the_name_of_the_axis_is_still_a_response():
+    data = {"lead time": np.arange(10.0), "lead": np.arange(10.0) ** 2}
+    assert cs.trend_test(data, None, "lead time").index.tolist() == ["lead"]

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from censura.data.censored import Censored
-from censura.data.columns import listing
+from censura.data.columns import as_list, listing
 from censura.errors import InputError
 from censura.summaries.nonparametric import (
     is_one_sided,
@@ -17,7 +17,7 @@ from censura.summaries.nonparametric import (
     rank_bounds,
     turnbull,
 )
-from censura.summaries.tables import Row, Samples, as_names, counted, group_rows, row_label
+from censura.summaries.tables import Row, Samples, counted, group_codes
 
 _MOST_GROUPS, _FEW_DETECTS, _BATCH_CELLS = 2000, 5, 1_000_000
 
@@ -51,7 +51,7 @@ def rank_test(
         whose values rank `highest` and `lowest`; the `method`; any `warnings`; and the `error`
         that left a row without a test.
     """
-    compared = as_names(by)
+    compared = as_list(by)
     if not compared:
         raise InputError("Name the column whose groups are compared, as in by='zone'.")
     samples = Samples.of(data, response, within, compared)
@@ -74,17 +74,6 @@ def rank_test(
     blank: Row = {"n": 0, "detected": 0, "groups": 0, "statistic": np.nan, "df": 0}
     blank |= {"p_value": np.nan, "highest": "", "lowest": "", "method": "Peto-Peto"}
     return samples.tabulate(compute, blank)
-
-
-def group_codes(frame: pd.DataFrame, keys: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's group, or -1 if a label is missing, and the groups' names."""
-    codes = np.full(len(frame), -1)
-    names: list[str] = []
-    for labels, rows in group_rows(frame, keys):
-        if not any(map(pd.isna, labels)):
-            codes[rows] = len(names)
-            names.append(row_label(labels))
-    return codes, np.array(names, dtype=object)
 
 
 def _test(row: Row, known: Censored, groups: np.ndarray, names: np.ndarray) -> None:

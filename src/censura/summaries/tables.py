@@ -1,6 +1,7 @@
 """From a table to a summary's rows: one for each group and response, failures included."""
 
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 
 from censura.data.cells import looks_like_results, spread_sample
 from censura.data.censored import Censored
-from censura.data.columns import column, listing, require_frame
+from censura.data.columns import as_list, column, listing, require_frame
 from censura.data.formula import Responses, read_responses, read_terms, split_formula
 from censura.data.qualifiers.account import account_of
 from censura.data.qualifiers.checks import warn_of_misreading
@@ -23,12 +24,6 @@ Row = dict[str, Any]
 Variables = dict[str, tuple[Censored, Transform]]
 
 
-def as_names(names: Names) -> list[str]:
-    if names is None:
-        return []
-    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-
-
 def check_choice(name: str, value: Any, choices: Iterable[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {listing(choices)}, not {value!r}.")
@@ -39,13 +34,20 @@ def check_share(name: str, value: Any) -> None:
         raise InputError(f"{name} must be from 0.5 to below 1, such as 0.95, not {value!r}.")
 
 
-def read_variables(frame: pd.DataFrame, text: str) -> Variables:
-    """The column of that name, or else the responses that `text` spells as a formula would."""
-    return _variables(_read(frame, text))
+def read_variables(frame: pd.DataFrame, *texts: str) -> Variables:
+    """For each text, the column of that name, or else the responses that it spells."""
+    return _variables([_read(frame, text) for text in texts])
 
 
-def _variables(read: Responses) -> Variables:
-    return {name: (read.values[:, k], read.transforms[k]) for k, name in enumerate(read.names)}
+def _variables(read: list[Responses]) -> Variables:
+    """Two readings of one column are told apart by their full names, as in a formula."""
+    found = {
+        term: (one.values[:, k], one.transforms[k])
+        for one in read
+        for k, term in enumerate(one.terms)
+    }
+    counts = Counter(term.name() for term in found)
+    return {term.name(full=counts[term.name()] > 1): pair for term, pair in found.items()}
 
 
 def _read(frame: pd.DataFrame, text: str) -> Responses:
@@ -86,6 +88,17 @@ def group_rows(frame: pd.DataFrame, keys: list[str]) -> list[tuple[tuple, np.nda
     return list(zip(labels, np.split(order, firsts[1:]), strict=True))
 
 
+def group_codes(frame: pd.DataFrame, keys: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's group, or -1 if a label is missing, and the groups' names."""
+    codes = np.full(len(frame), -1)
+    names: list[str] = []
+    for labels, rows in group_rows(frame, keys):
+        if not any(map(pd.isna, labels)):
+            codes[rows] = len(names)
+            names.append(row_label(labels))
+    return codes, np.array(names, dtype=object)
+
+
 @dataclass(frozen=True)
 class Samples:
     """The responses of a table, and the groups in which each is summarised apart."""
@@ -99,15 +112,15 @@ class Samples:
     @classmethod
     def of(cls, data: Any, responses: Names, by: Names, others: Sequence[str] = ()) -> "Samples":
         """With no `responses` named, they are all columns of results but `by` and `others`."""
-        frame, keys = require_frame(data), list(dict.fromkeys(as_names(by)))
+        frame, keys = require_frame(data), list(dict.fromkeys(as_list(by)))
         for key in keys:
             column(frame, key, "grouping")
         read = _every_response(frame, [*keys, *others]) if responses is None else []
-        read += [_read(frame, text) for text in as_names(responses)]
+        read += [_read(frame, text) for text in as_list(responses)]
         if not read:
             raise InputError("No column holds numbers or laboratory results to summarise.")
         warn_of_misreading(frame, read, [*keys, *others])
-        found = {name: pair for one in read for name, pair in _variables(one).items()}
+        found = _variables(read)
         values = {name: cells for name, (cells, _) in found.items()}
         reading = account_of(frame, [term for one in read for term in one.terms])
         return cls(frame, keys, values, {name: how for name, (_, how) in found.items()}, reading)
@@ -120,7 +133,7 @@ class Samples:
 
     def require_measured_scale(self, method: str) -> None:
         for name, transform in self.transforms.items():
-            if (transform.name or "").startswith("log"):
+            if transform.is_log:
                 raise InputError(
                     f"The method {method!r} is for values on their measured scale, and {name!r} "
                     "is a logarithm. Drop the transform."

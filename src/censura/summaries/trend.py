@@ -10,18 +10,19 @@ from scipy import special
 
 from censura.data.censored import Censored
 from censura.data.columns import column, require_frame
+from censura.data.qualifiers.names import is_mentioned
 from censura.data.terms.dates import decimal_years, local_times
 from censura.errors import InputError
 from censura.summaries import kendall
 from censura.summaries.kendall import Order
 from censura.summaries.nonparametric import distribution, opened_at_zero
-from censura.summaries.rank_tests import group_codes
 from censura.summaries.tables import (
     Row,
     Samples,
     check_choice,
     check_share,
     counted,
+    group_codes,
     read_variables,
 )
 
@@ -79,7 +80,10 @@ def trend_test(
     frame = require_frame(data)
     x, dates = read_against(frame, against)
     seasons = _seasons(frame, season, dates)
-    named = [name for name in frame.columns if name in (against, season, *_words(against))]
+    formula = [] if against in frame.columns else [against]
+    named = [
+        name for name in frame.columns if name in (against, season) or is_mentioned(name, formula)
+    ]
     samples = Samples.of(frame, response, by, named)
     placed = ~x.is_missing & (seasons >= 0)
 
@@ -100,17 +104,13 @@ def trend_test(
     growth = {
         name: np.log(transform.inverse(1.0))
         for name, transform in samples.transforms.items()
-        if (transform.name or "").startswith("log")
+        if transform.is_log
     }
     if growth:
         rates = table["slope"] * table.index.get_level_values(-1).map(growth).to_numpy(float)
         with np.errstate(over="ignore"):
             table.insert(table.columns.get_loc("intercept"), "percent", 100 * np.expm1(rates))
     return table
-
-
-def _words(text: str) -> list[str]:
-    return [word.strip("`") for word in re.findall(r"`[^`]*`|[^\s(),+`]+", text)]
 
 
 def read_against(frame: pd.DataFrame, against: str) -> tuple[Censored, pd.Series | None]:

@@ -10,8 +10,8 @@ import pandas as pd
 from censura.data.censored import Censored
 from censura.report.site import sketches
 from censura.summaries.limits import upper_limit
-from censura.summaries.rank_tests import group_codes, rank_test
-from censura.summaries.tables import Names, Row, read_variables
+from censura.summaries.rank_tests import rank_test
+from censura.summaries.tables import Names, Row, group_codes, read_variables
 from censura.summaries.trend import read_against, trend_test
 
 _CHANCE = (
@@ -47,8 +47,7 @@ class View(ABC):
     @cached_property
     def responses(self) -> dict[str, Censored]:
         texts = self.named or self.table.index.unique(-1)
-        found = (read_variables(self.data, text).items() for text in texts)
-        return {name: values for pairs in found for name, (values, _) in pairs}
+        return {name: values for name, (values, _) in read_variables(self.data, *texts).items()}
 
     def verdict(self, row: Row) -> str:
         """A word or two for a result that stands out."""
