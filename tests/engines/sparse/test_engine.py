@@ -3,15 +3,18 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special, stats
 
-from censura import Censored
+from censura import Censored, Mixed
 from censura.engines.blocks import prediction
 from censura.engines.blocks.engine import BlockEngine
 from censura.engines.blocks.latent import latent_mixtures
+from censura.engines.marginals import Marginals
 from censura.engines.quadrature.engine import QuadratureEngine
 from censura.engines.sparse.engine import SparseEngine
+from censura.engines.sparse.prediction import PlusNormal
 from censura.likelihood.driver import Settings, maximize
 from censura.likelihood.objective import jacobian, objective
 from censura.parts.effects import GroupEffects
@@ -176,3 +179,43 @@ def test_refusals_give_their_reason():
     large = crossed.take(rows % 120)
     terms = [replace(x, group=rows % k) for x, k in zip(large.effects, (7001, 7003), strict=True)]
     assert "limit is 6,000" in SparseEngine.refusal(replace(large, effects=tuple(terms)))
+
+
+def test_light_weights_where_effects_are_far_wider_than_errors():
+    """A weight just below one takes the rule over the effects, and one of one a closed form."""
+    closed, values = model("crossed", 0.5, size=2, spread=8.0)
+    light = replace(closed, parts=replace(closed.parts, weights=np.full(48, 1 - 1e-9)))
+    space = closed.parameters
+    ours, theirs = (
+        objective(space, engine.likelihood(values, 0.01))(space.unconstrain(values))
+        for engine in (light, closed)
+    )
+    assert ours[0] == pytest.approx(theirs[0], abs=1e-4)
+    assert ours[1] == pytest.approx(theirs[1], abs=1e-3)
+    moments = (np.stack(engine.conditional_moments(values)) for engine in (light, closed))
+    assert next(moments) == pytest.approx(next(moments), abs=1e-3)
+
+
+def test_a_new_group_s_law_is_normal_beside_an_uncertain_predictor():
+    rng = np.random.default_rng(0)
+    a, b, x = rng.integers(20, size=240), rng.integers(8, size=240), rng.normal(size=240)
+    y = 3 * rng.normal(size=20)[a] + rng.normal(size=8)[b] + 0.3 * (x + rng.normal(size=240))
+    frame = pd.DataFrame({"y": y, "x": x, "a": a, "b": b})
+    fit = Mixed("y ~ x + (1 | a) + (1 | b)", frame, errors={"x": 0.1}).fit()
+    new = pd.DataFrame({"x": [0.5], "a": [99], "b": [0]})
+    row = fit.predict(new, threshold=0.0).iloc[0]
+    law = stats.norm(row["mean"], row["sd"])
+    assert "sparse" in fit._engine.description()
+    assert [row["exceedance"], row["upper"]] == pytest.approx([law.sf(0), law.ppf(0.975)], abs=1e-5)
+
+
+@pytest.mark.parametrize("spread", [0.5, 2.0, 15.0])
+def test_heavy_errors_about_an_uncertain_curve(spread):
+    errors = Marginals(np.zeros(1), np.ones(1), None, 4.0)
+    law = PlusNormal(errors, np.ones(1), np.full(1, spread))
+
+    def chance(threshold):
+        return stats.t(4).expect(lambda e: special.ndtr((1 + e - threshold) / spread))
+
+    assert law.exceedance(np.full(1, 2.5)) == pytest.approx(chance(2.5), abs=1e-4)
+    assert chance(law.quantile(0.9)[0]) == pytest.approx(0.1, abs=1e-4)

@@ -1,6 +1,6 @@
 """The sparse engine: normal effects of any pattern, and rows that are independent given them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NoReturn, Self
@@ -18,8 +18,8 @@ from censura.engines.sparse.annealing import WORK, correct, exact_draws
 from censura.engines.sparse.components import covariance_root
 from censura.engines.sparse.likelihood import CORRECTION_TOLERANCE, SparseTerms, refuse_em
 from censura.engines.sparse.model import LatentModel
+from censura.engines.sparse.normal_rule import FEWEST_NODES, normal_rule
 from censura.engines.sparse.propagation import FINE, ROUGH
-from censura.engines.sparse.row_sites import NODES, SHARES
 from censura.engines.sparse.sites import NormalSites
 from censura.engines.terms import Likelihood
 from censura.kernels.arrays import Floats, Integers
@@ -92,21 +92,29 @@ class SparseEngine(LatentModel):
 
     # What was not seen.
 
-    def _at_nodes(self, values: Values) -> tuple[Floats, BlockEngine, Floats]:
-        """A rule over each row's effects given the data: its nodes, the rows there, its shares."""
-        found = self.approximate(values)
-        effects = found.cavity_mean - found.offset + NODES[:, None] * found.cavity_variance**0.5
-        rows = self._given(effects[:, :, None])
-        logs = replace(rows.likelihood(values), weights=None).pointwise(values)
-        return effects, rows, softmax(logs.reshape(effects.shape) + np.log(SHARES)[:, None], axis=0)
+    def _at_nodes(
+        self, values: Values, summary: Callable[[BlockEngine, Values], Any]
+    ) -> tuple[Floats, Floats, Floats]:
+        """A rule over each row's effects given the data, (nodes, rows).
+
+        Returns its nodes, their shares, and along a first axis the rows' summaries at each node.
+        """
+        found, logs, summaries = self.approximate(values), [], []
+        nodes, weights = normal_rule(found.cavity_variance, found.sites.variances)
+        effects = found.cavity_mean - found.offset + nodes[:, None] * found.cavity_variance**0.5
+        for some in np.split(effects, len(nodes) // FEWEST_NODES):
+            rows = self._given(some[:, :, None])
+            logs.append(replace(rows.likelihood(values), weights=None).pointwise(values))
+            summaries.append(np.reshape(summary(rows, values), (-1, *some.shape)))
+        shares = softmax(np.reshape(logs, effects.shape) + np.log(weights)[:, None], axis=0)
+        return effects, shares, np.concatenate(summaries, axis=1)
 
     def conditional_moments(self, values: Values) -> tuple[Floats, Floats]:
         shape, found = self.response.shape, self.approximate(values)
         if isinstance(found.sites, NormalSites):
             mean, variance = found.sites.moments(found.cavity_mean, found.cavity_variance)
         else:
-            effects, rows, shares = self._at_nodes(values)
-            centre, sd = (x.reshape(effects.shape) for x in rows.conditional_moments(values))
+            effects, shares, (centre, sd) = self._at_nodes(values, BlockEngine.conditional_moments)
             mean = (shares * (centre + effects)).sum(axis=0)
             variance = (shares * ((centre + effects - mean) ** 2 + sd**2)).sum(axis=0)
         known, sd = self.response.is_observed, np.sqrt(variance).reshape(shape)
@@ -123,8 +131,8 @@ class SparseEngine(LatentModel):
         """One for each row, unless there are groups."""
         if not self.family.heavy:
             return np.ones(1 if self._has_groups else len(self.response))
-        _, rows, shares = self._at_nodes(values)
-        return (shares * rows.mixing_means(values).reshape(shares.shape)).sum(axis=0)
+        _, shares, (means,) = self._at_nodes(values, BlockEngine.mixing_means)
+        return (shares * means).sum(axis=0)
 
     def _new_effects(self, values: Values, rng: np.random.Generator) -> Floats:
         """New groups, and a curve that the data support."""

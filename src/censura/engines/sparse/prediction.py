@@ -1,6 +1,8 @@
 """The laws of new rows: their errors' law, moved by effects that the data partly reveal."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,12 +10,12 @@ from censura.data.censored import Censored
 from censura.engines.blocks import prediction
 from censura.engines.blocks.engine import BlockEngine
 from censura.engines.marginals import Marginals, cell_laws
-from censura.engines.predictive import Predictive
+from censura.engines.predictive import Piecewise, Predictive, RowMixtures
 from censura.engines.sparse.approximation import Approximation
 from censura.engines.sparse.components import of_effects
-from censura.engines.sparse.row_sites import NODES, SHARES
+from censura.engines.sparse.normal_rule import normal_rule
 from censura.engines.truncation import truncate
-from censura.kernels.arrays import Floats
+from censura.kernels.arrays import Floats, Integers
 from censura.parts.effects import GroupEffects
 from censura.parts.model import Parts
 from censura.parts.parameters import Values
@@ -45,6 +47,24 @@ def _effect_moments(found: Approximation, new: Parts, values: Values) -> tuple[F
     return mean, found.factor.variances(places, weights) + unseen
 
 
+def _with_effects(law: Predictive, mean: Floats, variance: Floats, normal: bool) -> Predictive:
+    """The errors' law plus normal effects. Given `readings`, it is a mixture of normal laws."""
+    if isinstance(law, Marginals):
+        mean, variance = mean.reshape(law.centre.shape), variance.reshape(law.centre.shape)
+        if normal:
+            return replace(law, centre=law.centre + mean, variance=law.variance + variance)
+        return PlusNormal(law, mean, np.sqrt(variance))
+    assert isinstance(law, Piecewise)
+
+    def pieces() -> Iterator[tuple[Integers, Predictive]]:
+        for cells, piece in law.pieces():
+            assert isinstance(piece, RowMixtures)
+            scale = np.sqrt(piece.scale**2 + variance[cells, None])
+            yield cells, piece._replace(centre=piece.centre + mean[cells, None], scale=scale)
+
+    return Piecewise(law.rows, pieces)
+
+
 def predictive(
     alone: BlockEngine,
     found: Approximation,
@@ -57,24 +77,23 @@ def predictive(
     errors = replace(new.errors, subject=None, time=None)
     rest = replace(new, effects=(), errors=errors, truncation=None)
     law = prediction.predictive(alone, rest, readings, values, points)
-    mean, variance = (x.reshape(-1, new.n_responses) for x in _effect_moments(found, new, values))
-    if isinstance(law, Marginals) and new.family.name == "normal":
-        law = replace(law, centre=law.centre + mean, variance=law.variance + variance)
-    else:
-        shape = law.mean().shape
-        law = Blurred(law, mean.reshape(shape), np.sqrt(variance).reshape(shape))
+    law = _with_effects(law, *_effect_moments(found, new, values), new.family.name == "normal")
     if new.truncation is None:
         return law
     return truncate(law, new.truncation.lower.ravel(), new.truncation.upper.ravel())
 
 
 @dataclass
-class Blurred:
+class PlusNormal:
     """Implements `Predictive` for a law plus an independent normal variable."""
 
-    law: Predictive
+    law: Marginals
     shift: Floats
     spread: Floats
+
+    @cached_property
+    def _rule(self) -> tuple[Floats, Floats]:
+        return normal_rule(self.spread**2, self.law.variance)
 
     def mean(self) -> Floats:
         return self.law.mean() + self.shift
@@ -83,12 +102,12 @@ class Blurred:
         return np.hypot(self.law.sd(), self.spread)
 
     def exceedance(self, threshold: Floats) -> Floats:
-        rest = threshold.reshape(self.shift.shape) - self.shift
-        return np.tensordot(SHARES, [self.law.exceedance(rest - x * self.spread) for x in NODES], 1)
+        (nodes, shares), rest = self._rule, threshold.reshape(self.shift.shape) - self.shift
+        return np.tensordot(shares, [self.law.exceedance(rest - x * self.spread) for x in nodes], 1)
 
     def quantile(self, level: float) -> Floats:
         """By the Illinois form of false position, from the bracket that the outer nodes give."""
-        centre, reach = self.law.quantile(level) + self.shift, NODES[-1] * self.spread
+        centre, reach = self.law.quantile(level) + self.shift, self._rule[0][-1] * self.spread
         other, latest = centre - reach, centre + reach
         at_other, at_latest = (self.exceedance(x) - 1 + level for x in (other, latest))
         for _ in range(40):
