@@ -59,7 +59,7 @@ def test_arkansas_agrees_with_mgcv(arkansas):
     new["flow"] = np.exp(10)
     assert np.all(np.abs(arkansas.predict(new)["mean"] - means) < 0.2 * errors)
     rows = arkansas.model._inputs.new_parts(arkansas._engine.parts, new)
-    _, slopes, root = arkansas._engine.mean_form(arkansas._values, rows)
+    _, slopes, root = arkansas._curves.mean_form(rows)
     covariance = slopes @ invert(arkansas._optimum.information)[0] @ slopes.T + root @ root.T
     assert np.sqrt(np.diag(covariance)) == pytest.approx(errors, rel=0.2)
     assert arkansas.smooths()["edf"].tolist() == pytest.approx([2.24, 4.21], abs=0.1)

@@ -11,8 +11,7 @@ from censura.kernels.arrays import Floats
 
 def log_jacobians(engine: Engine, transforms: Sequence[Transform]) -> Floats:
     """What each row adds: infinite for a square root of zero. Probabilities need nothing."""
-    cells = engine.response
-    weights = np.ones(len(cells)) if engine.parts.weights is None else engine.parts.weights
+    cells, weights = engine.response, engine.row_weights
     scored = cells.is_observed & (~engine.given() & (weights > 0))[:, None]
     values = np.where(scored, cells.lower, 1.0)
     slopes = np.column_stack([each.log_jacobian(values[:, k]) for k, each in enumerate(transforms)])

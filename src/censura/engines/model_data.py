@@ -95,6 +95,14 @@ class ModelData:
     def n_blocks(self) -> int:
         return int(self.block_of_row.max()) + 1
 
+    @property
+    def row_weights(self) -> Floats:
+        return np.ones(len(self.response)) if self.parts.weights is None else self.parts.weights
+
+    def counted_rows(self) -> Integers:
+        """Those that hold data, and have some weight."""
+        return np.flatnonzero(~self.response.is_missing.all(axis=1) & (self.row_weights > 0))
+
     @cached_property
     def block_weights(self) -> Weights:
         if self.parts.weights is None:

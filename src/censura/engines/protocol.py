@@ -193,9 +193,6 @@ class Engine(ModelData, MixtureHooks, SparseHooks, ABC):
         A row of a series or a field has log p(its data | all other cells), with the unobserved
         ones drawn. The posterior mean of its reciprocal is what importance sampling needs.
         """
-        counted = ~self.response.is_missing.all(axis=1)
-        if self.parts.weights is not None:
-            counted &= self.parts.weights > 0
-        blocks = np.unique(self.block_of_row[counted])
+        blocks = np.unique(self.block_of_row[self.counted_rows()])
         frozen = self.likelihood(centre, SEARCH_TOLERANCE)
         return blocks, (frozen.pointwise(values)[blocks] for values in draws)

@@ -117,3 +117,17 @@ class Likelihood:
         if self.recorded is None:
             return total
         return total - self.recorded.graph(values, self.weights, xp)
+
+
+class CompletedCopies:
+    """Implements `CompleteLikelihood` from the terms of so many copies of the data, end to end."""
+
+    def __init__(self, terms: Terms, copies: int, weights: Weights) -> None:
+        self._all = Likelihood(terms, None if weights is None else np.tile(weights, copies))
+        self.copies = copies
+
+    def __call__(self, values: Values) -> Tensor:
+        return self._all(values) / self.copies
+
+    def pointwise(self, values: Values) -> Floats:
+        return self._all.pointwise(values).reshape(self.copies, -1)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from censura.engines.blocks.variogram import pairs_within
+from censura.engines.variogram import pairs_within
 from censura.engines.quadrature.engine import QuadratureEngine
 from censura.errors import InputError
 from censura.kernels.arrays import Floats

@@ -10,7 +10,7 @@ import pandas as pd
 
 from censura.data.columns import require_frame
 from censura.engines.blocks.engine import BlockEngine
-from censura.engines.sparse.curves import design_of
+from censura.engines.sparse.smooths import design_of
 from censura.engines.sparse.engine import SparseEngine
 from censura.errors import InputError
 from censura.models.base import Model

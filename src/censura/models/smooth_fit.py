@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from censura.data.columns import suggestion
-from censura.engines.sparse.curves import Curves, design_of
+from censura.engines.sparse.smooths import Curves, design_of
 from censura.errors import InputError
 from censura.kernels.arrays import Floats, Integers
 from censura.kernels.threads import serial_blas

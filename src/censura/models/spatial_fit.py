@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from censura.engines.blocks.variogram import bin_means
+from censura.engines.variogram import bin_means
 from censura.engines.fields.accuracy import NEIGHBORS, PROPAGATION
 from censura.engines.fields.engine import FieldEngine
 from censura.engines.fields.sparse import SparseField

@@ -14,7 +14,6 @@ from censura.engines.blocks.conditional import Conditional
 from censura.engines.blocks.layout import Grouping, Layout, group, lay_out
 from censura.engines.blocks.likelihood import (
     BlockTerms,
-    Completed,
     Formulas,
     completed_terms,
     numbers,
@@ -27,7 +26,7 @@ from censura.engines.marginals import cell_laws, node_scores, normal_score
 from censura.engines.predictive import Predictive
 from censura.engines.protocol import REPORT_TOLERANCE, SAMPLING_TOLERANCE, SEARCH_TOLERANCE, Engine
 from censura.engines.runs import NUMBERS_AT_ONCE, offsets, pairs, positions
-from censura.engines.terms import Weights
+from censura.engines.terms import CompletedCopies, Weights
 from censura.kernels.arrays import Floats
 from censura.kernels.boxes import planning
 from censura.kernels.boxes.layout import CENSORED, Plan
@@ -203,11 +202,11 @@ class BlockEngine(Engine):
 
     def complete_likelihood(
         self, values: Values, count: int, rng: np.random.Generator
-    ) -> Completed:
+    ) -> CompletedCopies:
         count = min(count, NUMBERS_AT_ONCE // len(self.layout.blocks.lower) + 1)
         cells = self.given_data(values).draws(count, rng)[0]
         terms = completed_terms(self.plan(values), self.layout.blocks, cells)
-        return Completed(terms, cells.shape[1], self.block_weights)
+        return CompletedCopies(terms, cells.shape[1], self.block_weights)
 
     def table(self, cells: np.ndarray) -> np.ndarray:
         """Arrange one value for each cell of `layout.blocks` as (rows, columns, ...)."""

@@ -136,17 +136,3 @@ def completed_terms(terms: Any, blocks: Blocks, cells: Floats) -> Terms:
     starts, flat = (blocks.start[:-1] + n_cells * np.arange(copies)[:, None]), cells.T.flatten()
     blocks = Blocks(flat, flat, np.append(starts, flat.size), np.tile(blocks.scale_start, copies))
     return terms.of_detects(_Repeated(terms.model, np.tile(np.arange(n_cells), copies)), blocks)  # type: ignore[no-any-return]
-
-
-class Completed:
-    """Implements `CompleteLikelihood` from the terms of so many copies of the data, end to end."""
-
-    def __init__(self, terms: Terms, copies: int, weights: Weights) -> None:
-        self._all = Likelihood(terms, None if weights is None else np.tile(weights, copies))
-        self.copies = copies
-
-    def __call__(self, values: Values) -> Tensor:
-        return self._all(values) / self.copies
-
-    def pointwise(self, values: Values) -> Floats:
-        return self._all.pointwise(values).reshape(self.copies, -1)

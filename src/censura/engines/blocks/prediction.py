@@ -13,7 +13,7 @@ from censura.engines.marginals import cell_laws
 from censura.engines.predictive import Piecewise, Predictive
 from censura.engines.runs import NUMBERS_AT_ONCE, offsets, positions
 from censura.engines.truncation import truncate
-from censura.kernels.arrays import Integers
+from censura.kernels.arrays import Floats, Integers
 from censura.parts import tape
 from censura.parts.families import selection_mean
 from censura.parts.model import Parts
@@ -48,6 +48,16 @@ def predictive(
     if bounds is None:
         return law
     return truncate(law, bounds.lower[:, :dim].ravel(), bounds.upper[:, :dim].ravel())
+
+
+def known_bounds(new: Parts, readings: Censored | None) -> Floats:
+    """(2, rows, columns): new rows lie within their truncation, and have these `readings`."""
+    ends = np.array([-np.inf, np.inf])[:, None, None] * np.ones((new.mean.n_rows, new.n_columns))
+    if new.truncation is not None:
+        ends[:] = new.truncation.lower, new.truncation.upper
+    if readings is not None:
+        ends[:, :, new.n_responses :] = readings.lower, readings.upper
+    return ends
 
 
 def _given_block(
@@ -92,12 +102,7 @@ def _given_own_row(
     Each is therefore added to a copy of its block, with the cell to predict missing.
     """
     dim, columns, fitted = new.n_responses, new.n_columns, len(engine.response)
-    ends = np.array([-np.inf, np.inf])[:, None, None] * np.ones((len(blocks), columns))
-    if new.truncation is not None:
-        ends[:] = new.truncation.lower, new.truncation.upper
-    if readings is not None:
-        ends[:, :, dim:] = readings.lower, readings.upper
-    ends = np.concatenate([[engine.cells.lower, engine.cells.upper], ends], axis=1)
+    ends = np.hstack([[engine.cells.lower, engine.cells.upper], known_bounds(new, readings)])
     joined, points = engine.parts.join(new), min(points, 250)
     held = engine.given_data(values).points_held(points)
     sizes = np.append(np.bincount(engine.block_of_row), 0)[blocks] + 1

@@ -36,13 +36,11 @@ class DenseField(FieldEngine, BlockEngine):
     name = "blocks (one dense field)"
     can_augment = True
 
-    def history(self, values: Values, count: int) -> History:
-        return next(self.given_data(values).histories(np.zeros(1, dtype=np.int64), count))
-
     def kriging(
         self, new: Parts, readings: Censored | None, nugget: bool, values: Values, points: int
     ) -> Piecewise:
-        history, laws, target = self.history(values, points), cell_laws(new, values), new.effects[0]
+        history = next(self.given_data(values).histories(np.zeros(1, dtype=np.int64), points))
+        laws, target = cell_laws(new, values), new.effects[0]
         assert isinstance(target, Field)
         sites, own = (each.geometry.stretched(each.sites, values) for each in (target, self.field))
         variance = np.broadcast_to(laws.variance[:, 0] if nugget else values["sigma2"], len(sites))

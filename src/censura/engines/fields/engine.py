@@ -10,7 +10,7 @@ from scipy import special
 from scipy.spatial import KDTree
 
 from censura.data.censored import Censored
-from censura.engines.blocks.variogram import Pairs
+from censura.engines.variogram import Pairs
 from censura.engines.fields.noise import noisy, within
 from censura.engines.fields.starts import rough_values
 from censura.engines.marginals import normal_log_mass

@@ -9,7 +9,7 @@ import numpy as np
 
 from censura.data.censored import Censored
 from censura.engines.blocks.engine import BlockEngine
-from censura.engines.blocks.likelihood import Completed
+from censura.engines.terms import CompletedCopies
 from censura.engines.mixture import guards, order
 from censura.engines.mixture.likelihood import MixtureStatistics, MixtureTerms
 from censura.engines.mixture.prediction import choose
@@ -193,12 +193,12 @@ class MixtureEngine(Engine):
 
     def complete_likelihood(
         self, values: Values, count: int, rng: np.random.Generator
-    ) -> Completed:
+    ) -> CompletedCopies:
         count = min(count, NUMBERS_AT_ONCE // (self.count * self.response.lower.size) + 2)
         cells = self.conditional_draws(values, count, rng).reshape(-1, self.response.shape[1])
         parts = replace(self.parts.take(np.tile(np.arange(self.n_blocks), count)), truncation=None)
         copies = replace(self, response=Censored(cells, cells), parts=parts)
-        return Completed(copies.plan(values), count, self.block_weights)
+        return CompletedCopies(copies.plan(values), count, self.block_weights)
 
     # What was not seen.
 

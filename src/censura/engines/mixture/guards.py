@@ -35,7 +35,7 @@ def _narrowness(engine: Engine, values: Values) -> Floats:
 def faults(engine: Engine, values: Values, memberships: Floats) -> list[Fault]:
     """A component needs more rows than can be fitted exactly, and some that were detected."""
     parts, cells, found = engine.parts, engine.response[:, : engine.parts.n_responses], []
-    counted = np.ones(len(cells)) if parts.weights is None else np.ceil(parts.weights).clip(0, 1)
+    counted = engine.row_weights > 0
     memberships = memberships * counted * ~cells.is_missing.all(axis=1)
     terms, detects = len(values["beta"][0]), memberships @ (cells.is_observed | cells.is_interval)
     exact = terms + parts.n_responses - 1

@@ -83,7 +83,7 @@ def split_starts(
     rng, parts = np.random.default_rng(seed), single.parts
     assert isinstance(parts.mean, LinearMean)
     informed = ~single.response.is_missing[:, : parts.n_responses].all(axis=1)
-    weights = np.ones(len(single.response)) if parts.weights is None else parts.weights
+    weights = single.row_weights
     rows = rng.permutation(np.flatnonzero(informed & (weights > 0)))[:_MOST_ROWS]
     basis, unit = whitening_basis(parts.mean.design), single.baseline.unit
     cells = single.conditional_draws(pooled, splits, rng) - single.fitted(pooled)

@@ -18,7 +18,7 @@ from censura.engines.quadrature.residuals import distances, innovations, present
 from censura.engines.quadrature.rows import Rows
 from censura.engines.quadrature.statistics import EffectStatistics, expected_loglik, from_moments
 from censura.engines.runs import NUMBERS_AT_ONCE
-from censura.engines.terms import Likelihood
+from censura.engines.terms import CompletedCopies
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
 from censura.parts.model import Parts
@@ -101,13 +101,13 @@ class QuadratureEngine(Engine):
 
     def complete_likelihood(
         self, values: Values, count: int, rng: np.random.Generator
-    ) -> "CompletedCopies":
+    ) -> CompletedCopies:
         count = min(count, NUMBERS_AT_ONCE // (2 * self.response.lower.size) + 2)
         cells = self._completed(self.conditional_draws(values, count, rng))
         copy, rows = np.divmod(np.arange(len(cells)), len(self.response))
         parts = replace(self.parts, truncation=None).take(rows, copy)
         twin = QuadratureEngine(cells, parts)
-        return CompletedCopies(twin.likelihood(values, SEARCH_TOLERANCE), count)
+        return CompletedCopies(twin.plan(values, SEARCH_TOLERANCE), count, self.block_weights)
 
     def _completed(self, draws: Floats) -> Censored:
         """Drawn tables, one below another, in which what was missing stays so."""
@@ -164,17 +164,3 @@ class QuadratureEngine(Engine):
         self, new: Parts, readings: Censored | None, values: Values, points: int
     ) -> Predictive:
         return predictive(self, self.given_data(values), new, readings, points)
-
-
-@dataclass(eq=False)
-class CompletedCopies:
-    """Implements `CompleteLikelihood` from the likelihood of all the copies, one after another."""
-
-    likelihood: Likelihood
-    copies: int
-
-    def __call__(self, values: Values) -> Tensor:
-        return self.likelihood(values) / self.copies
-
-    def pointwise(self, values: Values) -> Floats:
-        return self.likelihood.pointwise(values).reshape(self.copies, -1)

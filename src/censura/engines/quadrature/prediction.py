@@ -9,6 +9,7 @@ import numpy as np
 from censura.data.censored import Censored
 from censura.engines.blocks.engine import BlockEngine
 from censura.engines.blocks.prediction import predictive as block_predictive
+from censura.engines.blocks.prediction import known_bounds
 from censura.engines.marginals import Marginals
 from censura.engines.predictive import Piecewise, Predictive, RowMixtures
 from censura.engines.protocol import Engine
@@ -32,20 +33,14 @@ def predictive(
     count, dim, blocks = new.mean.n_rows, new.n_responses, engine.parts.blocks(new)
     assert blocks is not None
     known, strangers = np.flatnonzero(blocks >= 0), np.flatnonzero(blocks < 0)
-    ends = np.array([-np.inf, np.inf])[:, None, None] * np.ones((count, new.n_columns))
-    if new.truncation is not None:
-        ends[:] = new.truncation.lower, new.truncation.upper
-    if readings is not None:
-        ends[:, :, dim:] = readings.lower, readings.upper
+    ends = known_bounds(new, readings)
     paths = cache(lambda: given.points(min(points, max(_MOST_ROWS_BY_POINTS // len(known), 64))))
 
     def pieces() -> Iterator[tuple[Integers, Predictive]]:
         if len(strangers):
             # The fitted rows tell nothing of these, so no block of theirs is ever built.
-            twin, read = (
-                BlockEngine(engine.response, engine.parts),
-                None if readings is None else readings[strangers],
-            )
+            twin = BlockEngine(engine.response, engine.parts)
+            read = None if readings is None else readings[strangers]
             law = block_predictive(twin, new.take(strangers), read, given.values, points)
             places = (strangers[:, None] * dim + np.arange(dim)).ravel()
             yield places, law.flat(np.arange(len(places))) if isinstance(law, Marginals) else law

@@ -13,7 +13,7 @@ from censura.engines.blocks.engine import BlockEngine
 from censura.engines.marginals import Marginals
 from censura.engines.predictive import Predictive
 from censura.engines.protocol import SAMPLING_TOLERANCE
-from censura.engines.sparse import curves, graph, prediction, refusals
+from censura.engines.sparse import graph, prediction, refusals
 from censura.engines.sparse.annealing import WORK, correct, exact_draws
 from censura.engines.sparse.components import covariance_root
 from censura.engines.sparse.likelihood import CORRECTION_TOLERANCE, SparseTerms, refuse_em
@@ -191,10 +191,6 @@ class SparseEngine(LatentModel):
             self.alone, self.approximate(values), new, readings, values, points
         )
 
-    def mean_form(self, values: Values, new: Parts) -> curves.MeanForm:
-        """The mean of the `new` rows' cells, smooths included, with the makings of its error."""
-        return curves.Curves(self, values).mean_form(new)
-
     # The posterior.
 
     def prefers_marginal(self, likelihood: Likelihood) -> bool:
@@ -232,9 +228,7 @@ class SparseEngine(LatentModel):
         self, centre: Values, draws: Iterable[Values], rng: np.random.Generator
     ) -> tuple[Integers, Iterator[Floats]]:
         """Each row's likelihood given the other rows, with the effects integrated out."""
-        counted = ~self.response.is_missing.all(axis=1)
-        weights = np.ones(len(self.response)) if self.parts.weights is None else self.parts.weights
-        rows = np.flatnonzero(counted & (weights > 0))
+        rows = self.counted_rows()
 
         def terms(values: Values) -> Floats:
             if (held_out := self.held_out_terms(values)) is not None:

@@ -41,7 +41,7 @@ class Rows:
 
     def __init__(self, alone: Engine, anchors: Floats) -> None:
         parts, self.anchors = alone.parts, anchors
-        weights = np.ones(len(anchors)) if parts.weights is None else parts.weights
+        weights = alone.row_weights
         normal = parts.family.name == "normal" and parts.truncation is None
         needed = ~np.isnan(anchors) & ~(alone.response.is_observed[:, 0] & normal)
         self.inexact = np.flatnonzero(needed)

@@ -12,7 +12,7 @@ from censura.data.columns import numeric_column
 from censura.data.design import Design
 from censura.data.formula import Responses
 from censura.data.terms.brackets import split_at
-from censura.engines.sparse.curves import Curves, design_of
+from censura.engines.sparse.smooths import Curves, design_of
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
 from censura.models.inputs.formula import Inputs
