@@ -10,16 +10,15 @@ from scipy import special
 from scipy.spatial import KDTree
 
 from censura.data.censored import Censored
-from censura.engines.variogram import Pairs
-from censura.engines.fields.noise import noisy, within
-from censura.engines.fields.starts import rough_values
+from censura.engines.fields.starts import censored_regression, rough_values
 from censura.engines.marginals import normal_log_mass
 from censura.engines.predictive import NormalMixture, Piecewise
 from censura.engines.protocol import Engine
+from censura.engines.variogram import Pairs
 from censura.kernels.arrays import Floats, Integers
 from censura.parts import tape
 from censura.parts.fields.field import Field
-from censura.parts.means import Coefficients, FieldCoefficients
+from censura.parts.means import Coefficients, FieldCoefficients, LinearMean
 from censura.parts.mixing import variance_inflation
 from censura.parts.model import Parts
 from censura.parts.parameters import Parameter, Values
@@ -27,7 +26,7 @@ from censura.parts.part import Baseline
 
 _MOST_PAIRS = 1_125_000
 _MOST_RESTARTED = 500
-_HEAVY_CENSORING, _EM_STEPS = 0.4, 60
+_HEAVY_CENSORING = 0.4
 
 
 @dataclass(eq=False)
@@ -52,19 +51,15 @@ class FieldEngine(Engine):
 
     @cached_property
     def _regression(self) -> tuple[Baseline, float]:
-        """Some steps of EM for the mean alone, with its variance.
+        """The fit of the mean alone, and its variance.
 
         Under heavy censoring, stand-ins would show the map of the limits, and not of the field.
         """
-        cells, fit, variance = self.response[:, 0], self.baseline, self.baseline.unit[0] ** 2
-        filled, rows = cells.filled().copy(), np.flatnonzero(cells.is_censored)
-        for _ in range(_EM_STEPS if len(rows) > _HEAVY_CENSORING * len(cells) else 0):
-            mean, each = (filled - fit.residuals[:, 0])[rows], np.full(len(rows), variance)
-            law = noisy(mean, each, 0 * each, np.inf)
-            filled[rows], hidden = within(law, cells.lower[rows], cells.upper[rows])
-            fit = self.parts.mean.baseline(filled[:, None])
-            variance = fit.unit[0] ** 2 + hidden.sum() / (~cells.is_missing).sum()
-        return fit, variance
+        cells, mean = self.response[:, 0], self.parts.mean
+        if cells.is_censored.sum() <= _HEAVY_CENSORING * len(cells):
+            return self.baseline, self.baseline.unit[0] ** 2
+        assert isinstance(mean, LinearMean)
+        return censored_regression(mean, cells, self.baseline)
 
     @cached_property
     def rough(self) -> tuple[Values, float]:

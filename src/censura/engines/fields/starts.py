@@ -1,15 +1,43 @@
-"""Rough ranges of a field, from how well some sites are predicted by their nearest others."""
+"""A field's starts: its trend, and ranges from how well sites are predicted by their nearest."""
 
 import numpy as np
+from scipy import linalg
 from scipy.spatial import KDTree
 
+from censura.data.censored import Censored
 from censura.engines.fields.neighbors import distances_within, nearest
 from censura.kernels.arrays import Floats, Mask
+from censura.kernels.sparse.sites import normal_sites
 from censura.parts.fields.field import Field
+from censura.parts.means import LinearMean, whitening_basis
 from censura.parts.parameters import Values
+from censura.parts.part import Baseline
 
 _TARGETS, _FEW, _NEIGHBORS, _RANGES = 400, 20, 10, 14
 _SHARES = (0.1, 0.3, 0.6)
+_EM_STEPS = 60
+
+
+def censored_regression(mean: LinearMean, cells: Censored, fit: Baseline) -> tuple[Baseline, float]:
+    """Some steps of EM for independent normal errors, from the `fit` to stand-ins; the variance."""
+    filled, seen, rows = cells.filled().copy(), ~cells.is_missing, np.flatnonzero(cells.is_censored)
+    span = np.zeros((len(cells), mean.design.shape[1]))
+    basis = linalg.orth(mean.design[seen] @ whitening_basis(mean.design))
+    span[seen, : basis.shape[1]] = basis
+    residuals, variance = fit.residuals[:, 0].copy(), fit.unit[0] ** 2
+    lower, upper, count = cells.lower[rows], cells.upper[rows], seen.sum()
+    for _ in range(_EM_STEPS):
+        centre = (filled - residuals)[rows]
+        _, slope, curvature = normal_sites(
+            lower, upper, centre[None], np.full((1, len(rows)), variance)
+        )[:, 0]
+        residuals[rows] = variance * slope
+        filled[rows] = centre + residuals[rows]
+        residuals -= span @ (residuals @ span)
+        hidden = variance * (1 - variance * curvature).sum() / count
+        variance = residuals @ residuals / count + hidden
+    fit = mean.baseline(filled[:, None])
+    return fit, fit.unit[0] ** 2 + hidden
 
 
 def _score(correlations: Floats, scores: Floats, share: float) -> float:
