@@ -85,10 +85,8 @@ def _for_crossed_groups(response: Censored, parts: Parts, blocks: Integers) -> E
 
 
 def _block_refusal(parts: Parts, blocks: Integers) -> str | None:
-    rows, most = (
-        np.bincount(blocks).max(),
-        min(MOST_BLOCK_ROWS, MOST_BLOCK_CELLS // parts.n_columns),
-    )
+    rows = np.bincount(blocks).max()
+    most = min(MOST_BLOCK_ROWS, MOST_BLOCK_CELLS // parts.n_columns)
     if rows > most:
         return f"a group has {rows:,} rows, and dense blocks take at most {most:,}"
     return None

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from censura.engines.blocks.engine import BlockEngine
-from censura.engines.variogram import Pairs, bin_means, semivariances
 from censura.engines.predictive import NormalMixture
+from censura.engines.variogram import Pairs, bin_means, semivariances
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
 from censura.likelihood.driver import require_count

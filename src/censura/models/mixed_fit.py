@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from censura.engines.variogram import pairs_within
 from censura.engines.quadrature.engine import QuadratureEngine
+from censura.engines.variogram import pairs_within
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
 from censura.kernels.threads import serial_blas

@@ -10,8 +10,8 @@ import pandas as pd
 
 from censura.data.columns import require_frame
 from censura.engines.blocks.engine import BlockEngine
-from censura.engines.sparse.smooths import design_of
 from censura.engines.sparse.engine import SparseEngine
+from censura.engines.sparse.smooths import design_of
 from censura.errors import InputError
 from censura.models.base import Model
 from censura.models.block_fit import BlockFit

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from censura.engines.variogram import bin_means
 from censura.engines.fields.accuracy import NEIGHBORS, PROPAGATION
 from censura.engines.fields.engine import FieldEngine
 from censura.engines.fields.sparse import SparseField
+from censura.engines.variogram import bin_means
 from censura.errors import InputError
 from censura.kernels.arrays import Integers
 from censura.kernels.threads import serial_blas

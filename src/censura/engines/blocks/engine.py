@@ -51,9 +51,8 @@ class BlockEngine(Engine):
     families = FAMILIES
 
     def description(self) -> str:
-        return self.name + ", by quadrature over the mixing variable" * (
-            self.family.name == "slash"
-        )
+        rule = ", by quadrature over the mixing variable" if self.family.name == "slash" else ""
+        return self.name + rule
 
     @cached_property
     def grouping(self) -> Grouping:

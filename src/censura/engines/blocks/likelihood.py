@@ -10,7 +10,7 @@ import numpy as np
 
 from censura.engines.blocks.algebra import BlockAlgebra
 from censura.engines.blocks.statistics import BlockStatistics, from_gradient
-from censura.engines.terms import Likelihood, Terms, Weights, weighted_sum
+from censura.engines.terms import Terms, Weights, weighted_sum
 from censura.kernels.arrays import Floats, Integers
 from censura.kernels.boxes import planning
 from censura.kernels.boxes.layout import Blocks, Evaluation, Plan

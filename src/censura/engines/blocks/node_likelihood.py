@@ -143,10 +143,8 @@ class NodeTerms(Terms):
         out.loglik[some], shares = node_shares(terms.reshape(log_u.shape) + log_weights)
         out.weight[some] = (shares * np.exp(log_u)).sum(axis=1)
         if add:
-            copies, counts = (
-                nodes.copies(log_u.shape[1], len(law.scale))[0],
-                shares * times[some, None],
-            )
+            copies = nodes.copies(log_u.shape[1], len(law.scale))[0]
+            counts = shares * times[some, None]
             found = planning.evaluate(blocks, self._pieces, normal, weights=counts.ravel())
             pull = found.d_loc * root * shares.ravel()[copies.owner]
             out.d_loc[:] += np.bincount(copies.cells, pull, len(law.loc))

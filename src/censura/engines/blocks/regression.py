@@ -32,10 +32,8 @@ class WeightedLeastSquares(NamedTuple):
         """A skew family adds the centred selection cell as a predictor."""
         counts, dim, skew = statistics.algebra.weights, len(values["Sigma"]), "Delta" in values
         size, total = dim + skew, counts.sum()
-        cells, weight = (
-            statistics.mean.reshape(-1, size),
-            (counts * statistics.weight[::size])[:, None],
-        )
+        cells = statistics.mean.reshape(-1, size)
+        weight = (counts * statistics.weight[::size])[:, None]
         scatter, predictors = statistics.scatter.reshape(size, size), self.white_design
         if skew:
             predictors = np.column_stack([predictors, cells[:, dim] - selection_mean(values)])

@@ -37,10 +37,8 @@ def adapted(subjects: Subjects, values: Values, mixing_nodes: int, rough: bool) 
     anchor, found, missed = modes.search(*subjects.at(values))
     (count, dim), nothing = anchor.z.shape, np.zeros(1)
     copies = mixing_rule(subjects.family, values, nothing, nothing, mixing_nodes)[0].shape[1]
-    shapes, levels = (
-        np.tile(np.eye(dim + 1)[1:], (count, copies, 1, 1)),
-        np.zeros((count, copies), int),
-    )
+    shapes = np.tile(np.eye(dim + 1)[1:], (count, copies, 1, 1))
+    levels = np.zeros((count, copies), int)
     if rules.is_sampled(dim):
         # Turning each subject's points its own way makes their errors independent.
         normals = np.random.default_rng(0).standard_normal((count, copies, dim, dim))

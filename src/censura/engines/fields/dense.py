@@ -14,7 +14,7 @@ from censura.engines.blocks.leave_one_out import field_scores, leave_one_out
 from censura.engines.blocks.likelihood import kernel_total
 from censura.engines.fields.engine import FieldEngine
 from censura.engines.marginals import cell_laws
-from censura.engines.predictive import History, NormalMixture, Piecewise
+from censura.engines.predictive import NormalMixture, Piecewise
 from censura.engines.runs import NUMBERS_AT_ONCE
 from censura.engines.terms import Likelihood
 from censura.errors import InputError

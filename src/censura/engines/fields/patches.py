@@ -74,10 +74,8 @@ class Patches:
             scales.append((0.5 * (cavity + cavity.T) + np.diag(sites.variances[cells])).ravel())
             gaussian = plain(found.site_levels)[patch].sum() + 0.5 * np.linalg.slogdet(removal)[1]
             constants.append(0.5 * slope @ cavity @ slope - gaussian)
-        sizes, chosen = (
-            np.array([len(patch) for patch in self.members]),
-            np.concatenate(self.members),
-        )
+        sizes = np.array([len(patch) for patch in self.members])
+        chosen = np.concatenate(self.members)
         lower, upper = (bound[chosen] for bound in sites.cells.bounds)
         blocks = Blocks(lower, upper, offsets(sizes), offsets(sizes**2)[:-1])
         law = planning.Elliptical(np.concatenate(means), np.concatenate(scales), math.inf)

@@ -166,10 +166,8 @@ class SparseField(FieldEngine, SparseEngine):
 
     def cross_validate(self, values: Values) -> dict[str, Floats]:
         found, responses = self.approximate(values), slice(None, None, self.parts.n_columns)
-        law, missing = (
-            self._held_out(values, np.arange(len(self.response))),
-            self.response.is_missing,
-        )
+        law = self._held_out(values, np.arange(len(self.response)))
+        missing = self.response.is_missing
         columns = {"mean": law.mean(), "sd": law.sd(), "log_score": found.held_out()[responses]}
         return {name: np.where(missing[:, 0], np.nan, x) for name, x in columns.items()}
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from censura.data.censored import Censored
 from censura.engines.blocks.engine import BlockEngine
-from censura.engines.terms import CompletedCopies
 from censura.engines.mixture import guards, order
 from censura.engines.mixture.likelihood import MixtureStatistics, MixtureTerms
 from censura.engines.mixture.prediction import choose
 from censura.engines.mixture.starts import same_split, skewed, split_starts
 from censura.engines.protocol import SEARCH_TOLERANCE, Engine
 from censura.engines.runs import NUMBERS_AT_ONCE
+from censura.engines.terms import CompletedCopies
 from censura.kernels.arrays import Floats
 from censura.parts import tape
 from censura.parts.families import FAMILIES, Family
@@ -96,11 +96,9 @@ class MixtureEngine(Engine):
         return self.count > 1 or self.family.skew
 
     def seeded(self, rng: np.random.Generator) -> Self:
-        return (
-            self
-            if self.count == 1 or (seed := _seed(rng)) == self.seed
-            else replace(self, seed=seed)
-        )
+        if self.count == 1 or (seed := _seed(rng)) == self.seed:
+            return self
+        return replace(self, seed=seed)
 
     @cached_property
     def _pooled(self) -> BlockEngine:
@@ -147,9 +145,9 @@ class MixtureEngine(Engine):
         return starts[: self.n_starts]
 
     def faults(self, values: Values) -> list[guards.Fault]:
-        return (
-            [] if self.count == 1 else guards.faults(self, values, self.memberships(values, None))
-        )
+        if self.count == 1:
+            return []
+        return guards.faults(self, values, self.memberships(values, None))
 
     def handicap(self, values: Values) -> float:
         return sum(fault.handicap for fault in self.faults(values))

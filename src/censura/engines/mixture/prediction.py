@@ -43,10 +43,8 @@ class MixtureLaws:
         return self._mean(law.mean() for law in self.laws)
 
     def sd(self) -> Floats:
-        means, sds = (
-            self._table(law.mean() for law in self.laws),
-            self._table(law.sd() for law in self.laws),
-        )
+        means = self._table(law.mean() for law in self.laws)
+        sds = self._table(law.sd() for law in self.laws)
         return np.sqrt(self._mean(sds**2 + (means - self._mean(means)) ** 2))
 
     def exceedance(self, threshold: Floats) -> Floats:

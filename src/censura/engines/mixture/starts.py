@@ -64,9 +64,8 @@ def _quick_em(x: Floats, y: Floats, weights: Floats, members: Floats, nu: float)
         slopes = np.linalg.solve(weighted @ x + _RIDGE * np.eye(x.shape[1]), weighted @ y)
         rest = np.swapaxes(y - x @ slopes, -1, -2)
         # A fiftieth of a row at the pooled scale keeps every component from collapsing.
-        scale = ((rest * pull) @ np.swapaxes(rest, -1, -2) + np.eye(dim) / 50) / counts[
-            ..., None, None
-        ]
+        scatter = (rest * pull) @ np.swapaxes(rest, -1, -2) + np.eye(dim) / 50
+        scale = scatter / counts[..., None, None]
         factor = np.linalg.cholesky(scale)
         distance = ((np.linalg.inv(factor) @ rest) ** 2).sum(axis=-2)
         if np.isfinite(nu):

@@ -122,9 +122,8 @@ class QuadratureEngine(Engine):
         freedom = values.get("nu", math.inf) + np.bincount(blocks, bounded.sum(axis=1))
         sd[(freedom <= 2)[blocks, None] & ~bounded] = np.inf
         # In a sliver of an interval, rounding is all that is left of the variance.
-        return np.clip(mean, cells.lower, cells.upper), np.minimum(
-            sd, (cells.upper - cells.lower) / 2
-        )
+        half_width = (cells.upper - cells.lower) / 2
+        return np.clip(mean, cells.lower, cells.upper), np.minimum(sd, half_width)
 
     def conditional_draws(self, values: Values, count: int, rng: np.random.Generator) -> Floats:
         drawn = self.given_data(values).draws(count, rng)

@@ -8,8 +8,8 @@ import numpy as np
 
 from censura.data.censored import Censored
 from censura.engines.blocks.engine import BlockEngine
-from censura.engines.blocks.prediction import predictive as block_predictive
 from censura.engines.blocks.prediction import known_bounds
+from censura.engines.blocks.prediction import predictive as block_predictive
 from censura.engines.marginals import Marginals
 from censura.engines.predictive import Piecewise, Predictive, RowMixtures
 from censura.engines.protocol import Engine

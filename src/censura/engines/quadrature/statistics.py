@@ -116,10 +116,8 @@ def from_moments(
         if k == 0 and model.selection is not None:
             alpha, with_path = model.selection[axes], -rows.by_slot(moments.loadings)[1].T
             cross = np.column_stack([with_path[:, axes], 1 + with_path[:, axes] @ alpha])
-            first, second = (
-                np.column_stack([first, with_path[:, 0]]),
-                np.pad(second, [(0, 0), (0, 1), (0, 1)]),
-            )
+            first = np.column_stack([first, with_path[:, 0]])
+            second = np.pad(second, [(0, 0), (0, 1), (0, 1)])
             second[:, -1] = second[:, :, -1] = cross
             half = np.append(alpha, -1) / math.sqrt(1 + alpha @ alpha)
             root = np.vstack([np.pad(root, [(0, 0), (0, 1)]), half])

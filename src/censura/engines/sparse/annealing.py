@@ -104,10 +104,8 @@ def correct(found: Approximation, tolerance: float, work: float = WORK) -> Corre
     """Anneal until the standard error is within `tolerance`, or the work is spent."""
     if not len(found.sites.inexact):
         return Correction(0.0, 0.0)
-    rng, allowed = (
-        np.random.default_rng(0),
-        work / max(_cost(found), WORK / (_CHAINS * _MOST_STEPS)),
-    )
+    rng = np.random.default_rng(0)
+    allowed = work / max(_cost(found), WORK / (_CHAINS * _MOST_STEPS))
 
     def run(count: int, steps: int) -> Floats:
         chains = (_Chains(found, size, rng) for size in _batches(found, count))

@@ -144,9 +144,7 @@ def coefficient_moves(model: LatentModel, values: Values) -> tuple[Floats, Float
     """Steps that span `beta`, (entries, k), and how each moves the cells' means, (cells, k)."""
     space, location, beta = model.parameters, model.alone.location, values["beta"]
     member, base = space.members["beta"], location(values)
-    origin = member.constrain(np.zeros(member.size), values)
-    steps = [member.constrain(step, values) - origin for step in np.eye(member.size)]
+    size, origin = member.size, member.constrain(np.zeros(member.size), values)
+    steps = [member.constrain(step, values) - origin for step in np.eye(size)]
     moves = [location(values | {"beta": beta + step}) - base for step in steps]
-    return np.reshape(steps, (member.size, member.size)).T, np.reshape(
-        moves, (member.size, len(base))
-    ).T
+    return np.reshape(steps, (size, size)).T, np.reshape(moves, (size, len(base))).T
