@@ -27,7 +27,7 @@ def truncate(law: Predictive, lower: Floats, upper: Floats) -> Predictive:
     if np.isinf([lower, upper]).all():
         return law
     if isinstance(law, Marginals) and law.delta is not None:
-        law = SkewMarginals(law.centre, law.variance, law.delta, law.nu)
+        return Truncated(SkewMarginals(law.centre, law.variance, law.delta, law.nu), lower, upper)
     return Truncated(law, lower, upper)
 
 
