@@ -5,7 +5,9 @@ exclude_docs: |
 theme:
   name: material
   font: false
-  features: [navigation.sections, content.code.copy]
+  features: [navigation.sections, toc.integrate, content.code.copy]
+validation: { anchors: warn }
+hooks: [docs/hooks.py]
 markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences]
 plugins:
   - search

@@ -5,15 +5,19 @@ import re
 import pytest
 from shared_files import shared_path
 
-from docs.examples import EXAMPLE, FIGURES, ROOT, lacking, outputs, pages
+import censura as cs
+from censura.cli import main
+from docs import examples
+from docs.examples import EXAMPLE, FIGURES, PAGES, ROOT
 
 NUMBER = re.compile(r"-?\d+(?:\.(\d+))?(?:e([-+]\d+))?")
-DRAWN = re.compile(r"\.sample\(|import pymc")
+DRAWN = re.compile(r"\.sample\(|import pymc|--bayes")
+MANUAL = "".join(page.read_text("utf-8") for page in PAGES)
 
 
 def case(page):
-    bayesian = DRAWN.search("".join(code for code, _ in EXAMPLE.findall(page.read_text("utf-8"))))
-    return pytest.param(page, id=page.stem, marks=[pytest.mark.bayes] if bayesian else [])
+    code = "".join(example["code"] for example in EXAMPLE.finditer(page.read_text("utf-8")))
+    return pytest.param(page, id=page.stem, marks=[pytest.mark.bayes] if DRAWN.search(code) else [])
 
 
 def assert_shows(shown, printed, share):
@@ -24,22 +28,35 @@ def assert_shows(shown, printed, share):
         assert float(new[0]) == pytest.approx(float(old[0]), rel=share, abs=2 * digit), printed
 
 
-@pytest.mark.parametrize("page", [case(page) for page in pages()])
+@pytest.mark.parametrize("page", [case(page) for page in examples.pages()])
 def test_a_page_shows_what_it_makes(page, tmp_path, monkeypatch):
     text, sampled = page.read_text("utf-8"), False
-    for name in lacking(text):
+    for name in examples.lacking(text):
         monkeypatch.setenv("CENSURA_DATA", str(shared_path(f"data/{name}.csv").parent))
-    for (code, shown), printed in zip(EXAMPLE.findall(text), outputs(text, tmp_path), strict=True):
+    outputs = examples.outputs(text, tmp_path)
+    for (_, code, shown), printed in zip(EXAMPLE.findall(text), outputs, strict=True):
         # Draws differ between versions of the sampler, by their Monte Carlo error.
         sampled = sampled or bool(DRAWN.search(code))
         assert_shows(shown, printed, 0.1 if sampled else 0.01)
-    for name in re.findall(r"figures/([\w-]+\.png)", text):
-        # The README borrows the manual's figures.
-        assert (FIGURES / name).is_file() and ((tmp_path / name).is_file() or page.parent == ROOT)
+    # The README borrows the manual's figures.
+    if page.parent != ROOT:
+        made = {figure.name for figure in examples.figure_sources(text, tmp_path)}
+        assert made == set(re.findall(r"\(figures/(.*?)\)", text))
 
 
-def test_no_figure_is_left_over():
-    shown = "".join(
-        page.read_text("utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-    )
-    assert [file.name for file in FIGURES.iterdir() if f"figures/{file.name}" not in shown] == []
+def test_the_figures_kept_are_those_shown():
+    shown = set(re.findall(r"figures/([\w-]+\.png)", MANUAL))
+    assert {file.name for file in FIGURES.iterdir()} == shown
+
+
+def test_the_commands_that_are_only_shown_parse():
+    scripts = re.findall(r"```sh\n(.*?)```", MANUAL, re.DOTALL)
+    calls = [call for script in scripts for call in examples.commands(script)]
+    assert {name for name, *_ in calls} == set(main.commands)
+    for name, *arguments in calls:
+        main.commands[name].make_context(name, arguments)
+
+
+def test_the_api_page_has_every_public_name():
+    listed = re.findall(r"^::: censura\.(\S+)$", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
+    assert set(cs.__all__) - set(listed) == set()
