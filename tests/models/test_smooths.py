@@ -236,3 +236,13 @@ def test_clear_verdicts_do_not_warn():
 def test_refusals(call, message):
     with pytest.raises(cs.InputError, match=message):
         call(table())
+
+
+def test_a_mixed_model_of_smooths_alone_weighs_rows_as_a_regression_does():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 3, 60)
+    data = {"x": x, "y": np.sin(2 * x) + 0.2 * rng.standard_t(4, 60), "g": np.arange(60) // 6}
+    options = {"family": "student_t", "nu": 4}
+    mixed = cs.Mixed("y ~ s(x)", data, groups="g", random=None, **options).fit()
+    plain = cs.Regression("y ~ s(x)", data, **options).fit()
+    pd.testing.assert_series_equal(mixed.weights, plain.weights, atol=1e-3)

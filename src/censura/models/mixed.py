@@ -249,6 +249,9 @@ class Mixed(Model):
 
     def _block_index(self) -> pd.Index:
         outermost = self._groupings.outermost
+        if self._engine.leaves_out_rows and not self._groupings.terms:
+            # With a smooth and no random effects, each row has its own mixing variable.
+            return self.data.index
         if outermost is None or self._engine.leaves_out_rows:
             return pd.Index(["all rows"])
         return self._groupings.groups[outermost].labels
