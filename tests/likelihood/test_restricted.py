@@ -88,3 +88,11 @@ def test_restricted_fits_are_compared_only_under_one_mean():
         build("Mixed").fit("saem", reml=True)
     with pytest.raises(cs.InputError, match="Leave reml out"):
         build("MeasurementError").fit(reml=True)
+
+
+def test_an_unpickled_fit_keeps_the_restricted_information():
+    rng, group = np.random.default_rng(0), np.arange(25) // 5
+    data = {"y": np.exp(rng.normal(size=5)[group] + 0.4 * rng.normal(size=25)), "g": group}
+    fit = cs.Mixed("log(y) ~ 1 + (1 | g)", data).fit(reml=True)
+    back = pickle.loads(pickle.dumps(fit))
+    assert_allclose(back.means(original_scale=True), fit.means(original_scale=True), rtol=1e-3)

@@ -91,3 +91,11 @@ def test_a_study_is_seeded_and_counts_its_failures():
     first, second = (cs.replicate(trial, 30, seed=1, n_jobs=n) for n in (1, 2))
     pd.testing.assert_frame_equal(first, second)
     assert set(first["error"]) == {"", "ValueError: too small"} and len(first) == 30
+
+
+def test_fit_options_are_checked_and_their_warnings_kept():
+    frame = pd.DataFrame({"y": np.random.default_rng(0).normal(size=30), "g": np.arange(30) % 5})
+    with pytest.raises(cs.InputError, match="method= to fit_many itself"):
+        cs.fit_many("y ~ 1", frame, fit_options={"method": "em"})
+    table = cs.fit_many("y ~ 1", frame, fit_options={"cluster": "g"})
+    assert table["warnings"].str.contains("only 5 clusters").all()

@@ -46,3 +46,12 @@ def test_reliability_and_tests_of_bias():
     z = (fit.params["beta[a]"] - 1) / fit.bse["beta[a]"]
     assert tests.loc[("a", "beta = 1"), "p_value"] == pytest.approx(2 * stats.norm.sf(abs(z)))
     assert tests.loc[("(all)", "both"), "p_value"] < 1e-6
+
+
+def test_sampling_weights_have_no_unit_in_reliability():
+    frame, formula = measurement_frame(), fitted("measurement_error").model.formula
+    one, many = (
+        cs.MeasurementError(formula, frame.assign(w=w), weights="w").fit(cov_type="sandwich")
+        for w in (1.0, 100.0)
+    )
+    assert_allclose(many.reliability(), one.reliability(), rtol=0.01)

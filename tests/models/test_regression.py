@@ -139,3 +139,11 @@ def test_bad_input_names_its_place(formula, changes, message):
         frame.loc[2, name] = cell
     with pytest.raises(cs.InputError, match=message):
         cs.Regression(formula, frame)
+
+
+def test_multiple_imputation_draws_the_parameters_as_cov_type_says():
+    y = np.append(np.random.default_rng(0).normal(size=12), np.full(400, np.nan))
+    model = cs.Regression("y ~ 1", pd.DataFrame({"y": y, "w": 1000.0}), weights="w")
+    fit = model.fit(cov_type="sandwich")
+    means = fit.impute(200)["y"].unstack().iloc[:, 12:].mean(axis=1)
+    assert means.std() == pytest.approx(y[:12].std() * np.sqrt(1 / 12 + 1 / 400), rel=0.15)

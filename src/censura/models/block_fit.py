@@ -1,20 +1,18 @@
 """What the fits of models with elliptical blocks share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from censura.engines.blocks.engine import BlockEngine
-from censura.engines.predictive import NormalMixture
 from censura.engines.variogram import Pairs, bin_means, semivariances
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
 from censura.likelihood.driver import require_count
 from censura.models.fit import Fit
-from censura.results.estimation import critical_value
-from censura.results.tables import Seed, generator, statistics_table
+from censura.results.tables import Seed, generator
 
 
 class BlockFit(Fit):
@@ -52,16 +50,6 @@ class BlockFit(Fit):
         ):
             cells = len(history.seen) - engine.family.skew
             yield cells, (history.white[:cells] ** 2).sum(axis=0), history.shares
-
-
-def latent_table(
-    laws: Iterable[NormalMixture], index: pd.Index, names: Sequence[str], alpha: float
-) -> pd.DataFrame:
-    """The mean, sd and interval of each block's hidden variables."""
-    critical_value(alpha)
-    rows = [(x.mean(), x.sd(), x.quantile(alpha / 2), x.quantile(1 - alpha / 2)) for x in laws]
-    columns = dict(zip(("mean", "sd", "lower", "upper"), np.swapaxes(rows, 0, 1), strict=True))
-    return statistics_table(columns, index, names, "effect")
 
 
 def variogram_table(fit: Fit, pairs: Pairs, bins: int, seed: Seed) -> pd.DataFrame:

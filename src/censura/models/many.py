@@ -32,8 +32,10 @@ _CATCHING = threading.Lock()
 
 def _fitter(method: str, options: dict[str, Any]) -> Callable[[Model], Any]:
     """What fits one model quietly. A bad option is the caller's, so it raises at once."""
-    for name in options.keys() - set(inspect.signature(Model.fit).parameters) - {"self", "method"}:
+    for name in options.keys() - (inspect.signature(Model.fit).parameters.keys() - {"self"}):
         raise InputError(f"fit_options has {name!r}, which is no option of fit().")
+    if "method" in options:
+        raise InputError("Give method= to fit_many itself, and not in fit_options.")
     others = {n: options.pop(n) for n in ("start", "cov_type", "cluster", "seed") if n in options}
     options.pop("progress", None)
     return methodcaller("_fit", Settings(method, **options), **others)

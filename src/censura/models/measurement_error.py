@@ -18,16 +18,16 @@ from censura.engines.blocks.engine import BlockEngine
 from censura.engines.blocks.latent import draw_latent, latent_mixtures, new_readings
 from censura.errors import InputError
 from censura.kernels.arrays import Floats
-from censura.likelihood.information import invert
 from censura.likelihood.objective import jacobian
 from censura.models.base import Model
-from censura.models.block_fit import BlockFit, latent_table
+from censura.models.block_fit import BlockFit
 from censura.models.inputs.formula import Inputs, Options
 from censura.parts import instruments
 from censura.parts.families import selection_mean
 from censura.parts.instruments import Calibration, InstrumentErrors, TrueValue
 from censura.parts.mixing import variance_inflation
 from censura.results.bound import Prediction
+from censura.results.estimation import critical_value
 from censura.results.tables import Seed, Threshold
 
 if TYPE_CHECKING:
@@ -73,10 +73,14 @@ class MeasurementErrorFit(BlockFit):
         DataFrame
             `mean`, `variance`, `sd`, `lower` and `upper`.
         """
+        critical_value(alpha)
         frame = self.model._rows(data)
         units = self._engine if data is None else self.model._units(frame)
-        laws = latent_mixtures(units, self._values)
-        table = latent_table(laws, frame.index, ["x"], alpha)
+        rows = [
+            np.hstack([law.mean(), law.sd(), law.quantile(alpha / 2), law.quantile(1 - alpha / 2)])
+            for law in latent_mixtures(units, self._values)
+        ]
+        table = pd.DataFrame(rows, frame.index, ["mean", "sd", "lower", "upper"])
         table.insert(1, "variance", table["sd"] ** 2)
         return table
 
@@ -96,17 +100,13 @@ class MeasurementErrorFit(BlockFit):
             signal = instruments.slopes(values) ** 2 * spread
             return signal / (signal + values["omega2"])  # type: ignore[no-any-return]
 
-        free, information, *_ = self._optimum
-        slopes = jacobian(shares, free, 1e-6)
-        se = np.sqrt(np.diag(slopes @ invert(information)[0] @ slopes.T))
+        free = self._optimum.free
+        found, slopes = shares(free), jacobian(shares, free, 1e-6)
+        se = np.sqrt(np.diag(slopes @ self._free_covariance[0] @ slopes.T))
+        # On a boundary the slope vanishes, and there is no standard error.
+        se = np.where(se > 1e-4 * (1 - found) + 1e-7, se, np.nan)
         index = pd.Index(self.model.responses, name="instrument")
-        return pd.DataFrame(
-            {
-                "reliability": shares(free),
-                "se": np.where(se > 1e-4 * (1 - shares(free)) + 1e-7, se, np.nan),
-            },
-            index,
-        )
+        return pd.DataFrame({"reliability": found, "se": se}, index)
 
     def test_bias(self) -> pd.DataFrame:
         """Wald tests that the instruments read as the reference does.

@@ -13,7 +13,6 @@ from censura.errors import InputError
 from censura.kernels.arrays import Floats, Integers
 from censura.kernels.threads import serial_blas
 from censura.likelihood.driver import require_count
-from censura.likelihood.information import invert
 from censura.models.inputs.smooths import Smooth, SmoothDesign
 from censura.parts import tape
 from censura.parts.model import Parts
@@ -109,7 +108,7 @@ class SmoothResults(FitResults):
         with serial_blas():
             if idata is None:
                 estimate, slopes, root = (x[own] for x in self._curves.mean_form(rows))
-                through = slopes @ invert(self._optimum.information)[0] * slopes
+                through = slopes @ self._free_covariance[0] * slopes
                 se = np.sqrt(through.sum(axis=1) + (root**2).sum(axis=1))
                 lower, upper = estimate - depth * se, estimate + depth * se
             else:

@@ -27,12 +27,15 @@ from censura.kernels.threads import serial_blas
 from censura.likelihood import information
 from censura.likelihood.driver import Outcome, Settings
 from censura.likelihood.finish import Optimum, accurate_objective, inspect
+from censura.likelihood.monitor import Monitor
 from censura.likelihood.profile import Profile
+from censura.likelihood.restricted import restrict
 
 _RECORDED = (
     *("method", "cov_type", "estimates", "loglik", "loglik_error", "converged", "history"),
     *("_seed", "_shortfall", "_edges", "_covariances"),
 )
+_MOST_REML_STEPS, _FEW_CLUSTERS = 200, 10
 _COLLAPSING = "heading for a singular matrix: too few rows detect its responses together"
 
 
@@ -100,9 +103,14 @@ class Estimation:
 
     @cached_property
     def _optimum(self) -> Optimum:
+        """Found again for a fit that was unpickled."""
         free = self._space.unconstrain(self._values)
         with serial_blas(), np.errstate(all="ignore"):
-            return inspect(accurate_objective(self._engine, free), free)
+            optimum = inspect(accurate_objective(self._engine, free), free)
+            if self.reml:
+                restricted = restrict(self._engine, optimum, _MOST_REML_STEPS, Monitor())[0]
+                optimum = restricted._replace(free=free)
+        return optimum
 
     @property
     def at_boundary(self) -> list[str]:
@@ -185,6 +193,13 @@ class Estimation:
                         bread = information.keeping_edges(self._space, self._edges, squares, bread)
             self._informations[kind] = bread, meat
         return self._informations[kind]
+
+    @cached_property
+    def _free_covariance(self) -> tuple[Floats, Floats]:
+        """In the free vector: the covariance of its `cov_type`, and the flat directions."""
+        bread, meat = self._information(self.cov_type)
+        covariance, flat = information.invert(bread)
+        return (covariance if meat is None else covariance @ meat @ covariance), flat
 
     def _covariance(self, kind: str) -> Floats:
         if information.check_kind(kind) not in self._covariances:
@@ -287,6 +302,9 @@ class Estimation:
         if flat and self.converged:
             text = "so these have no standard error. Simplify the model, or add data."
             concerns.append(DataWarning(f"The data do not determine {', '.join(flat)}, {text}"))
+        if self._clusters is not None and (count := self._clusters.max() + 1) < _FEW_CLUSTERS:
+            text = f"There are only {count} clusters, so the robust errors are too small."
+            concerns.append(DataWarning(text))
         if self.loglik_error > 0.05:
             text = f"The log-likelihood has an integration error of {self.loglik_error:.2g}."
             concerns.append(AccuracyWarning(f"{text} Trust only differences well above that."))

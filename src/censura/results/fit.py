@@ -113,7 +113,8 @@ class FitResults(Estimation):
                     mean, sd = self._engine.conditional_moments(self._values)
                 return statistics_table({"mean": mean, "sd": sd}, index, responses.names)
             require_count("draws", draws)
-            cells = imputation.multiple(self._engine, self._optimum, draws, rng)
+            free, covariance = self._optimum.free, self._free_covariance[0]
+            cells = imputation.multiple(self._engine, free, covariance, draws, rng)
         tables = map(self.model._by_row, to_original(cells, responses) if original_scale else cells)
         return pd.concat(dict(enumerate(tables)), names=["draw"])
 

@@ -6,18 +6,18 @@ from censura.data.formula import Responses
 from censura.engines.protocol import Engine
 from censura.engines.runs import NUMBERS_AT_ONCE
 from censura.kernels.arrays import Floats
-from censura.likelihood.finish import Optimum
-from censura.likelihood.information import invert
 from censura.parts.parameters import Values
 from censura.results.tables import to_original
 
 
-def multiple(engine: Engine, optimum: Optimum, count: int, rng: np.random.Generator) -> Floats:
-    """(count, rows, responses), each under parameters from the normal approximation."""
-    roots, vectors = np.linalg.eigh(invert(optimum.information)[0])
+def multiple(
+    engine: Engine, free: Floats, covariance: Floats, count: int, rng: np.random.Generator
+) -> Floats:
+    """(count, rows, responses), each under a free vector drawn from this normal law."""
+    roots, vectors = np.linalg.eigh(covariance)
     # Along a nearly flat direction the approximation would stray to absurd values.
     factor = vectors * np.sqrt(np.clip(roots, 0, 1))
-    points = optimum.free + rng.standard_normal((count, len(roots))) @ factor.T
+    points = free + rng.standard_normal((count, len(roots))) @ factor.T
     space = engine.parameters
     return np.array([engine.conditional_draws(space.constrain(x), 1, rng)[0] for x in points])
 

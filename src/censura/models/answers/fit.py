@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from censura.kernels.threads import serial_blas
-from censura.likelihood.information import invert
 from censura.models.smooth_fit import SmoothResults
 from censura.results.answers import hypotheses, influence, means
 from censura.results.answers.scenarios import At, By
@@ -21,11 +20,8 @@ class FitAnswers(SmoothResults):
     @cached_property
     def _delta_method(self) -> DeltaMethod:
         with serial_blas():
-            bread, meat = self._information(self.cov_type)
             weights = self._curves.weights if self._has_smooths else None
-        covariance, flat = invert(bread)
-        covariance = covariance if meat is None else covariance @ meat @ covariance
-        return DeltaMethod(self._space, self._optimum.free, covariance, flat, weights)
+        return DeltaMethod(self._space, self._optimum.free, *self._free_covariance, weights)
 
     def means(
         self,

@@ -1,6 +1,5 @@
 """The clusters of `fit(cluster=)`."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,9 @@ import pandas as pd
 from censura.data.columns import column_source
 from censura.data.design import read_groups
 from censura.engines.protocol import Engine
-from censura.errors import DataWarning, InputError
+from censura.errors import InputError
 from censura.kernels.arrays import Integers
 from censura.models.inputs.formula import Inputs
-
-_FEW_CLUSTERS = 10
 
 
 def read_clusters(inputs: Inputs, engine: Engine, cluster: Any, cov_type: str | None) -> Integers:
@@ -38,10 +35,6 @@ def read_clusters(inputs: Inputs, engine: Engine, cluster: Any, cov_type: str | 
         "{value} parts this row from an earlier one that the model ties to it. A cluster must hold "
         "whole subjects, or whole stretches of a series. Give coarser clusters, or none.",
     )
-    count = codes.max() + 1
-    if count < 2:
+    if not codes.any():
         raise InputError(f"{source.title} has one value. Robust errors need many clusters.")
-    if count < _FEW_CLUSTERS:
-        text = f"{source.title} has only {count} clusters, so the robust errors are too small."
-        warnings.warn(text, DataWarning, stacklevel=3)
     return clusters
