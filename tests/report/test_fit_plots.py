@@ -59,6 +59,25 @@ def test_the_curve_is_the_fit_s_mean_in_each_panel():
     assert figure.axes[1].get_ylabel() == "y"
 
 
+def test_the_curve_is_drawn_for_every_response():
+    fit = cs.Regression("a + log(y) ~ zone * x", cloud()).fit()
+    axes = fit.plot("curve", by="zone").axes
+    assert [ax.get_ylabel() for ax in axes] == [name for name in fit.model.responses for _ in "ns"]
+    for ax, zone in zip(axes, ["$n", "s$"] * 2, strict=True):
+        x, y = ax.lines[0].get_data()
+        expected = fit.predict({"x": x, "zone": [zone] * len(x)})["mean"][ax.get_ylabel()]
+        assert y == pytest.approx(expected.to_numpy())
+    assert fit.plot("curve", ax=plt.subplots()[1]).axes[0].get_ylabel() == "a"
+
+
+def test_the_curve_of_many_rows_averages_them_by_their_weights():
+    data = cloud(600).assign(w=lambda d: np.where(d["a"] > 0, 20.0, 1.0))
+    fit = cs.Regression("b ~ x + a", data, weights="w").fit()
+    x, y = fit.plot("curve").axes[0].lines[0].get_data()
+    expected = fit.predict({"x": x, "a": [np.average(data["a"], weights=data["w"])] * len(x)})
+    assert y == pytest.approx(expected["mean"].to_numpy(), abs=0.1)
+
+
 def test_outliers_are_named_beyond_their_cut_off():
     data = cloud(80).rename(index="well {}".format)
     data.loc["well 9", "b"] += 3

@@ -155,10 +155,8 @@ class Model(PosteriorMethods, ModelAnswers):
 
 def _require_enough(engine: Engine) -> None:
     """Refuse a likelihood that has no maximum for want of data."""
-    (rows, columns), terms = (
-        engine.response.shape,
-        len(engine.parameters.members["beta"].coords.get("term", ())),
-    )
+    rows, columns = engine.response.shape
+    terms = len(engine.parameters.members["beta"].coords.get("term", ()))
     if engine.n_cells < engine.parameters.size:
         lack = f"{engine.n_cells} values cannot determine {engine.parameters.size} parameters"
     elif rows < terms + columns and "Sigma" in engine.parameters.members:

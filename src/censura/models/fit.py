@@ -43,8 +43,8 @@ class Fit(FitAnswers):
         kind : str
             - ``"overview"``, which joins ``"qq"``, ``"residuals"``, ``"imputed"``,
               ``"predictive"`` (all with `response=`) and ``"weights"``;
-            - ``"curve"`` (`x=`, `by=`), ``"pairs"`` (`responses=`), ``"probability"`` and
-              ``"boxes"`` (`by=`);
+            - ``"curve"`` (`x=`, `by=`, `response=`), ``"pairs"`` (`responses=`),
+              ``"probability"`` and ``"boxes"`` (`by=`);
             - ``"distances"``, ``"healy"`` and ``"influence"`` (`by=`);
             - ``"convergence"``, ``"profile"`` and ``"posterior"`` (all with `params=`);
             - with terms such as ``s(x)``, ``"smooths"`` (`names=`, `idata=`);

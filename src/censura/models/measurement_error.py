@@ -120,10 +120,8 @@ class MeasurementErrorFit(BlockFit):
         names, places = self.model.responses[1:], self._space.places
         everything = np.arange(self.n_params)
         alpha, beta = everything[places["alpha"]], everything[places["beta"]]
-        gap, covariance = (
-            self.params.to_numpy() - np.isin(everything, beta),
-            self.cov_params().to_numpy(),
-        )
+        gap = self.params.to_numpy() - np.isin(everything, beta)
+        covariance = self.cov_params().to_numpy()
         chosen = [(name, [k]) for k, name in enumerate(names)]
         chosen += [("(all)", list(range(len(names))))] * (len(names) > 1)
         rows = {}

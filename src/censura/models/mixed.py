@@ -98,7 +98,7 @@ class Mixed(Model):
         bars = split_predictors(split_formula(formula)[1])[1]
         terms, needs = terms_of_options(bars, groups, random, diagonal), [groups, time]
         if groups is not None and missing != "drop":
-            visits.read_groups(require_frame(data), groups)
+            visits.subject_column(require_frame(data), groups)
         needs += () if bars else exact_columns(terms[0].effects_text, data)
         inputs = Inputs(formula, data, shared, needs=needs, groups=True, smooths=True)
         frame, names, skew = inputs.frame, inputs.responses.names, inputs.family.skew
@@ -229,10 +229,8 @@ class Mixed(Model):
         """
         fitted, groupings = self._engine.parts, self._groupings
         codes = groupings.find(frame, known)
-        subject, times = (
-            codes[groupings.subject],
-            np.full(len(frame), np.nan if own_errors else 0.0),
-        )
+        subject = codes[groupings.subject]
+        times = np.full(len(frame), np.nan if own_errors else 0.0)
         if fitted.errors.correlation.timed and groupings.subject in known and not own_errors:
             times = self._times(frame, subject, self._options["correlation"])
         effects = [

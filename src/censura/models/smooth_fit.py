@@ -102,7 +102,7 @@ class SmoothResults(FitResults):
     def _curve_table(
         self, name: str | None, points: Floats, alpha: float, idata: Any
     ) -> pd.DataFrame:
-        (term, level, curve, response), depth = self._find_curve(name), critical_value(alpha)
+        (term, level, curve, response), critical = self._find_curve(name), critical_value(alpha)
         rows = self._curve_alone(term, level, curve, points)
         own = slice(response, None, rows.n_responses)
         with serial_blas():
@@ -110,7 +110,7 @@ class SmoothResults(FitResults):
                 estimate, slopes, root = (x[own] for x in self._curves.mean_form(rows))
                 through = slopes @ self._free_covariance[0] * slopes
                 se = np.sqrt(through.sum(axis=1) + (root**2).sum(axis=1))
-                lower, upper = estimate - depth * se, estimate + depth * se
+                lower, upper = estimate - critical * se, estimate + critical * se
             else:
                 drawn = self._curve_draws(rows, idata)[own]
                 estimate, se = drawn.mean(axis=1), drawn.std(axis=1)

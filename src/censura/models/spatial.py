@@ -25,6 +25,7 @@ from censura.parts.fields.geometry import Geometry
 from censura.parts.model import Parts
 from censura.results.bound import Prediction
 
+# Older pickles look for the fit's class here.
 __all__ = ["Spatial", "SpatialFit"]
 
 _PRECISION = "For rows of unequal precision, use scale= or errors=."

@@ -1,1 +1,1 @@
-"""Tables, comparisons, plots and the HTML report."""
+"""Plots, HTML pages, and the writing of result files."""

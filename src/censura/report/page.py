@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
 import pandas as pd
+from matplotlib import pyplot as plt
 
 from censura.data.qualifiers.account import account_of
 from censura.data.syntax import parse_terms, split_formula
 from censura.report.plots.catalogue import draw
+from censura.report.plots.spatial import can_map
 from censura.results.answers.tables import Answer, described
 from censura.results.comparison import side_by_side
 from censura.results.summary import table_html
@@ -81,8 +83,6 @@ def _render(
 
 
 def _plot(fit: FitResults, kind: str, **options: Any) -> _Section:
-    from matplotlib import pyplot as plt
-
     figure, image = draw(fit, kind, None, options), io.BytesIO()
     figure.savefig(image, format="png", dpi=120)
     plt.close(figure)
@@ -110,12 +110,21 @@ def _answers(fit: Any, asked: Sequence[Answer]) -> list[_Section]:
     ]
 
 
+def _plot_kinds(fit: Any) -> list[str]:
+    """The model's own plots that the overview lacks, and those that its formula calls for."""
+    own = [kind for kind in fit._usual_plots() if kind in _PLOTS]
+    kinds = ["overview", *(kind for kind in own if kind != "map" or can_map(fit))]
+    if fit._has_smooths:
+        kinds.append("smooths")
+    elif fit.model._mean_columns():
+        kinds.append("curve")
+    return kinds + ["pairs"] * (len(fit.model.responses) > 1)
+
+
 def fit_page(
     fit: FitResults, idata: Any = None, notes: Sequence[str] = (), answers: Sequence[Answer] = ()
 ) -> str:
     """`notes` are warnings from before the fit, such as those about the data."""
-    from censura.report.plots.spatial import can_map
-
     summary, cells = fit.summary(), fit._engine.response
     data = pd.DataFrame(
         [summarize(cells[:, k]) for k in range(cells.shape[1])], fit.model.responses
@@ -127,13 +136,7 @@ def fit_page(
     if "effects" in fit._usual_plots():
         components = table_html(fit.variance_components())  # type: ignore[attr-defined]
         sections.append(_Section("Variance components", _COMPONENTS, components))
-    own = [
-        kind for kind in fit._usual_plots() if kind in _PLOTS and (kind != "map" or can_map(fit))
-    ]
-    own += ["smooths"] * ("Smooths" in summary.facts)
-    own += ["curve"] * bool(fit.model._mean_columns() and "smooths" not in own)  # type: ignore[attr-defined]
-    own += ["pairs"] * (cells.shape[1] > 1)
-    sections += [_plot(fit, kind) for kind in ("overview", *own)]
+    sections += [_plot(fit, kind) for kind in _plot_kinds(fit)]
     warnings = [*notes, *summary.notes]
     if idata is not None:
         from censura.bayes.diagnostics import concerns

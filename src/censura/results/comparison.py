@@ -34,8 +34,7 @@ def _same_mean(first: Engine, second: Engine) -> bool:
     one, other = (engine.parameters.members["beta"] for engine in (first, second))
     if sorted(one.labels) != sorted(other.labels):
         return False
-    # A curve has no design, and its coefficients are named after its parameters.
-    designs = [getattr(engine.parts.mean, "design", np.ones((1, 1))) for engine in (first, second)]
+    designs = [engine.parts.mean.design for engine in (first, second)]  # type: ignore[attr-defined]
     products = [np.sort(design.T @ design, axis=None) for design in designs]
     return bool(np.allclose(products[0], products[1], 1e-9, 1e-9))
 

@@ -247,7 +247,7 @@ class Estimation:
         params : sequence of str, optional
             Labels from `params`; by default all.
         """
-        depth = critical_value(alpha)
+        critical = critical_value(alpha)
         names = [params] if isinstance(params, str) else list(params or self._space.labels)
         if method not in ("wald", "profile"):
             raise InputError(f"method={method!r} is unknown. Choose 'wald' or 'profile'.")
@@ -255,14 +255,14 @@ class Estimation:
         with serial_blas(), np.errstate(all="ignore"):
             if method == "profile":
                 profiles = map(self._profile, names)
-                limits = [[profile.limit(sign, depth) for sign in (-1, 1)] for profile in profiles]
+                limits = [[each.limit(sign, critical) for sign in (-1, 1)] for each in profiles]
             else:
-                limits = self._wald_limits(depth)[positions].tolist()
+                limits = self._wald_limits(critical)[positions].tolist()
         return pd.DataFrame(limits, names, ["lower", "upper"])
 
-    def _wald_limits(self, depth: float) -> Floats:
+    def _wald_limits(self, critical: float) -> Floats:
         estimate = self.params.to_numpy()[:, None]
-        reach = depth * self.bse.to_numpy()[:, None] * [-1, 1]
+        reach = critical * self.bse.to_numpy()[:, None] * [-1, 1]
         space = self._space
         places = ((space.members[name], at) for name, at in space.places.items())
         return np.concatenate(

@@ -184,10 +184,8 @@ def lr_test(
             f"The first fit is not nested in the second: {reason}. Give the smaller model first, "
             "or rank the two with compare()."
         )
-    statistic, df = (
-        max(2 * (full.loglik - restricted.loglik), 0.0),
-        full.n_params - restricted.n_params,
-    )
+    statistic = max(2 * (full.loglik - restricted.loglik), 0.0)
+    df = full.n_params - restricted.n_params
     if bootstrap is not None:
         if restricted._engine.response != full._engine.response:
             raise InputError("A bootstrap needs both fits to hold the rows in the same order.")

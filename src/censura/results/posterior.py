@@ -150,11 +150,9 @@ class PosteriorTools(BoundModel):
 
         The results come from up to 20,000 simulated values of each cell.
         """
-        posterior, rng, task = (
-            self._draws(idata),
-            generator(seed),
-            self._prediction(data, **options),
-        )
+        posterior = self._draws(idata)
+        rng = generator(seed)
+        task = self._prediction(data, **options)
         cells = len(task.index) * len(task.responses.names)
         each = int(np.clip(_MOST_NUMBERS // (_DRAWS_IN_SUMMARIES * cells), 1, 50))
         with serial_blas():

@@ -61,8 +61,8 @@ class FitAnswers(SmoothResults):
         DataFrame
             `estimate`, `se`, `lower` and `upper`. Several responses make a second level of columns.
         """
-        spread = self._delta_method
-        return means.means(self.model, spread, data, by, at, original_scale, statistic, alpha)
+        uncertainty = self._delta_method
+        return means.means(self.model, uncertainty, data, by, at, original_scale, statistic, alpha)
 
     def contrasts(
         self,

@@ -25,7 +25,7 @@ from censura.results.answers.curve_population import CurvePopulation
 from censura.results.answers.population import Population
 from censura.results.answers.protocol import AnsweringModel, TestedTerm
 from censura.results.answers.scenarios import At, By
-from censura.results.answers.uncertainty import OverDraws
+from censura.results.answers.uncertainty import SMOOTH_WEIGHTS, OverDraws
 
 _DRAWS_WITH_SMOOTHS, _CURVES_A_DRAW = 400, 5
 
@@ -117,16 +117,12 @@ class ModelAnswers(AnsweringModel):
         whole = self.data.iloc[np.full(len(frame), seen)].set_axis(frame.index)
         whole = whole.assign(**{name: frame[name].array for name in wanted})
         exact = {name: x for name, x in settings.items() if name not in uncertain}
-        parts, readings = (
-            self._population_parts(whole.assign(**exact)),
-            self._inputs.readings(whole),
-        )
+        parts = self._population_parts(whole.assign(**exact))
+        readings = self._inputs.readings(whole)
         known = np.zeros((len(frame), parts.n_columns))
         if readings is not None:
-            parts, ends = (
-                self._held(parts, whole, settings),
-                np.array([readings.lower, readings.upper]),
-            )
+            parts = self._held(parts, whole, settings)
+            ends = np.array([readings.lower, readings.upper])
             for name in bare:
                 ends[..., list(uncertain).index(name)] = self._true_values(name, frame)
             readings = Censored(*ends)
@@ -173,7 +169,7 @@ class ModelAnswers(AnsweringModel):
             rng = np.random.default_rng(0)
             for values in plain(min(most // _CURVES_A_DRAW, _DRAWS_WITH_SMOOTHS)):
                 for weights in Curves(self._engine, values).draw_weights(rng, _CURVES_A_DRAW).T:  # type: ignore[arg-type]
-                    yield values | {"smooth weights": weights}
+                    yield values | {SMOOTH_WEIGHTS: weights}
 
         return OverDraws(with_curves if self._inputs.smooths else plain)
 
@@ -189,8 +185,8 @@ class ModelAnswers(AnsweringModel):
         alpha: float = 0.05,
     ) -> pd.DataFrame:
         """As `Fit.means`, with the posterior's median, sd and equal-tailed interval."""
-        spread = self._over_draws(idata)
-        return means.means(self, spread, data, by, at, original_scale, statistic, alpha)
+        uncertainty = self._over_draws(idata)
+        return means.means(self, uncertainty, data, by, at, original_scale, statistic, alpha)
 
     def contrasts(
         self,

@@ -162,7 +162,7 @@ def _keys(terms: Sequence[RandomTerm]) -> list[str]:
 
 def _new_codes(groups: Groups, frame: pd.DataFrame) -> Integers:
     for name, fitted in zip(groups.factors, groups.levels.levels, strict=True):
-        labels = visits.read_groups(frame, name)
+        labels = visits.subject_column(frame, name)
         refuse_lookalikes(column_source(frame, name, "groups"), fitted)
     if len(groups.factors) == 1:
         return groups.labels.get_indexer(labels).astype(np.int64)  # type: ignore[no-any-return]

@@ -20,7 +20,7 @@ CORRELATIONS = (None, "ar", "car1", "dec", "cs", "ma1")
 MOST_STEPS = 1_000_000
 
 
-def read_groups(frame: pd.DataFrame, name: str) -> pd.Series:
+def subject_column(frame: pd.DataFrame, name: str) -> pd.Series:
     source = column_source(frame, name, "groups")
     absent = source.values.isna().to_numpy()
     if source.values.dtype.kind not in "biufmM":
@@ -31,7 +31,7 @@ def read_groups(frame: pd.DataFrame, name: str) -> pd.Series:
 
 def read_subjects(frame: pd.DataFrame, name: str) -> tuple[Integers, pd.Index]:
     """Each row's subject as a number, and the subjects' labels."""
-    codes, labels = pd.factorize(read_groups(frame, name), sort=True)
+    codes, labels = pd.factorize(subject_column(frame, name), sort=True)
     return codes.astype(np.int64), pd.Index(labels, name=name)
 
 

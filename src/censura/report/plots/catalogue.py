@@ -23,17 +23,15 @@ from censura.report.plots import (
     spatial,
     temporal,
 )
-from censura.report.plots.style import panels
+from censura.report.plots.style import MOST_RESPONSES, panels
 
 if TYPE_CHECKING:
     from censura.results.fit import FitResults
 
-_MOST_RESPONSES = 6
-
 
 def overview(fit: FitResults, ax: Any = None, response: str | None = None) -> Axes:
     """A row of checks for each of the first few responses, and then those of the whole model."""
-    names = fit.model.responses[:_MOST_RESPONSES] if response is None else [response]
+    names = fit.model.responses[:MOST_RESPONSES] if response is None else [response]
     each = (residuals.qq, residuals.residuals, residuals.imputed)
     parts: list[Callable[..., Axes]] = [
         partial(plot, response=name) for name in names for plot in each

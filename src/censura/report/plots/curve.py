@@ -57,57 +57,69 @@ def curve(
 ) -> Axes:
     """The mean against one predictor, averaged over the others, with its pointwise 95% band.
 
-    There is a panel for each level of `by`. It is the median on the original scale, and wherever
-    a mean need not exist.
+    There is a panel for each response and each level of `by`; the user's `ax` take one response.
+    It is the median on the original scale, and wherever a mean need not exist.
     """
-    model, engine, k = fit.model, fit._engine, response_position(fit, response)
-    if k >= engine.parts.n_responses:
+    model, count = fit.model, fit._engine.parts.n_responses
+    chosen = [response_position(fit, response)]
+    if chosen[0] >= count:
         raise InputError(f"{response!r} is a predictor. Choose a response.")
+    if response is None and ax is None:
+        chosen = list(range(min(count, style.MOST_RESPONSES)))
     require_predictor(model, x := _default_predictor(model) if x is None else x)
-    groups = [None]
-    if by is not None:
-        require_predictor(model, by)
-        if by == x or len(groups := levels_of(model, by)) > _MOST_CURVES:
-            raise InputError(
-                f"by={by!r} must be another predictor, of at most {_MOST_CURVES} levels."
-            )
+    groups = _groups(model, x, by)
     place, known, grid = _abscissa(model, x, 200 if model._location_is_mean else 50)
-    index = model._population(model.data.iloc[:1], {}, fitted=False).tail_index(fit._values)
-    median = original_scale or index <= (2 if model._location_is_mean else 1e300)
-    statistic, rows = "median" if median else "mean", None
-    if len(model.data) > _MOST_AVERAGED:
-        rows = model.data.sample(_MOST_AVERAGED, random_state=0)
-    options: dict[str, Any] = {
-        "at": ({by: groups} if by else {}) | {x: grid},
-        "statistic": statistic,
-    }
-    options["original_scale"] = original_scale
+    statistic, rows = "median" if original_scale or _lacks_mean(fit) else "mean", _averaged(fit)
+    at = ({by: groups} if by else {}) | {x: grid}
+    options = {"at": at, "statistic": statistic, "original_scale": original_scale}
     table = fit.means(rows, **options) if idata is None else model.means(idata, rows, **options)
-    lines = table.to_numpy().reshape(len(groups), len(grid), 4, -1)[..., k]
-    cells, transform = engine.response[:, k], model._responses.transforms[k]
-    label = model._responses.terms[k].column if original_scale else model.responses[k]
-    axes = panels(
-        len(groups),
-        ax,
-        2 if len(groups) == 4 else 3,
-        (4.6, 3.3) if len(groups) == 1 else style.PANEL,
-    )
-    for panel, group, line in zip(axes, groups, lines, strict=True):
-        own = (
-            np.ones(len(cells), dtype=bool) if by is None else (model.data[by] == group).to_numpy()
-        )
-        shown = _measured(cells[own], transform) if original_scale else cells[own]
-        draw_pair(panel, np.asarray(place)[own], known[own], shown, 12)
-        _draw_band(panel, grid, line, statistic, model._levels(x) is not None)
-        if not model._is_date(x) and _is_skewed(place):
-            panel.set_xscale("log")
-        if panel is not axes[0]:
-            panel.sharex(axes[0])
-            panel.sharey(axes[0])
-        title = f"Fitted {statistic}" if by is None else f"{by} = {group}"
-        finish(panel, title, x, label, legend=panel is axes[0])
-    axes[0].autoscale_view()
+    lines = table.to_numpy().reshape(len(groups), len(grid), 4, count)
+    total = len(chosen) * len(groups)
+    columns = len(groups) if len(chosen) > 1 and by else 2 if total == 4 else 3
+    axes = panels(total, ax, columns, (4.6, 3.3) if total == 1 else style.PANEL)
+    for position, k in enumerate(chosen):
+        own_axes, cells = axes[position * len(groups) :][: len(groups)], fit._engine.response[:, k]
+        label = model.responses[k]
+        if original_scale:
+            cells = _measured(cells, model._responses.transforms[k])
+            label = model._responses.terms[k].column
+        for panel, group, line in zip(own_axes, groups, lines[..., k], strict=True):
+            own = slice(None) if by is None else (model.data[by] == group).to_numpy()
+            draw_pair(panel, np.asarray(place)[own], known[own], cells[own], 12)
+            _draw_band(panel, grid, line, statistic, model._levels(x) is not None)
+            if not model._is_date(x) and _is_skewed(place):
+                panel.set_xscale("log")
+            if panel is not own_axes[0]:
+                panel.sharex(own_axes[0])
+                panel.sharey(own_axes[0])
+            title = f"Fitted {statistic}" if by is None else f"{by} = {group}"
+            finish(panel, title, x, label, legend=panel is axes[0])
+        own_axes[0].autoscale_view()
     return axes[0]
+
+
+def _groups(model: Any, x: str, by: str | None) -> list[Any]:
+    if by is None:
+        return [None]
+    require_predictor(model, by)
+    if by == x or len(groups := levels_of(model, by)) > _MOST_CURVES:
+        raise InputError(f"by={by!r} must be another predictor, of at most {_MOST_CURVES} levels.")
+    return groups
+
+
+def _lacks_mean(fit: Any) -> bool:
+    """Whether the tails are too heavy for a useful mean. Within a curve, any heavy tails are."""
+    model = fit.model
+    index = model._population(model.data.iloc[:1], {}, fitted=False).tail_index(fit._values)
+    return bool(index <= 2 if model._location_is_mean else np.isfinite(index))
+
+
+def _averaged(fit: Any) -> Any:
+    """Of many rows, a sample by their weights; or else None, for all of them."""
+    data, weights = fit.model.data, fit._engine.parts.weights
+    if len(data) <= _MOST_AVERAGED:
+        return None
+    return data.sample(_MOST_AVERAGED, replace=weights is not None, weights=weights, random_state=0)
 
 
 def _measured(cells: Censored, transform: Any) -> Censored:

@@ -39,10 +39,8 @@ def _by_position(ax: Axes, heights: pd.Series, named: Mask, censored: Mask | Non
             label = label if censored.any() else "_"
             ax.scatter(x[chosen], y[chosen], 14, label=label, zorder=3, **marks)  # type: ignore[arg-type]
     for place in x[named][np.argsort(-y[named])][:_MOST_NAMED]:
-        text, left = (
-            style.plain(heights.index[place]).removesuffix(" 00:00:00"),
-            place > 0.75 * len(y),
-        )
+        text = style.plain(heights.index[place]).removesuffix(" 00:00:00")
+        left = place > 0.75 * len(y)
         where: dict[str, Any] = {"textcoords": "offset points", "ha": "right" if left else "left"}
         ax.annotate(
             text, (place, y[place]), (-4 if left else 4, 0), va="center", fontsize=7, **where

@@ -24,10 +24,8 @@ def qq(fit: FitResults, ax: Any = None, response: str | None = None) -> Axes:
     scores = fit.residuals().iloc[:, k].to_numpy()
     rows = np.argsort(scores)[: (~np.isnan(scores)).sum()]
     rank = np.arange(1, len(rows) + 1)
-    expected, some = (
-        special.ndtri((rank - 0.5) / len(rows)),
-        slice(None, None, 1 + len(rows) // 2000),
-    )
+    expected = special.ndtri((rank - 0.5) / len(rows))
+    some = slice(None, None, 1 + len(rows) // 2000)
     band = special.ndtri(special.betaincinv(rank[some], rank[::-1][some], [[0.025], [0.975]]))
     ax.fill_between(
         expected[some], *band, color=style.GUIDE, alpha=0.18, linewidth=0, label="95% envelope"

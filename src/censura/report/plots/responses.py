@@ -16,8 +16,8 @@ from censura.kernels.arrays import Floats
 from censura.report.plots import samples, style
 from censura.report.plots.style import draw_pair, finish, panels, response_position
 from censura.results.answers.scenarios import as_names
+from censura.summaries.tables import check_choice
 
-_MOST_PAIRED = 6
 _SIMULATED, _MOST_TABLES, _BINS = 200_000, 600, 120
 _SHARES = (0.99, 0.9, 0.5)
 
@@ -84,11 +84,13 @@ def pairs(fit: Any, ax: Any = None, responses: str | Sequence[str] | None = None
     names = (
         [responses]
         if isinstance(responses, str)
-        else list(responses or model.responses[:_MOST_PAIRED])
+        else list(responses or model.responses[: style.MOST_RESPONSES])
     )
     chosen, count = [response_position(fit, name) for name in names], len(names)
-    if count > 2 * _MOST_PAIRED:
-        raise InputError(f"At most {2 * _MOST_PAIRED} responses can be paired. Choose fewer.")
+    if count > 2 * style.MOST_RESPONSES:
+        raise InputError(
+            f"At most {2 * style.MOST_RESPONSES} responses can be paired. Choose fewer."
+        )
     simulated = _simulated(fit, rng)
     completed = engine.conditional_draws(fit._values, 1 + 20_000 // len(engine.response) // 4, rng)
     ends = {}
@@ -141,8 +143,7 @@ def probability(
     fit: Any, ax: Any = None, response: str | None = None, distribution: str = "normal"
 ) -> Axes:
     """The censored probability plot of a modelled response, with no regard to the predictors."""
-    if distribution not in ("normal", "lognormal", "gamma"):
-        raise InputError(f"distribution={distribution!r} must be 'normal', 'lognormal' or 'gamma'.")
+    check_choice("distribution", distribution, samples.DISTRIBUTIONS)
     k = response_position(fit, response)
     (ax,), cells, name = panels(1, ax), fit._engine.response[:, k], fit.model.responses[k]
     samples.draw_probabilities(ax, cells[~cells.is_missing], distribution)
@@ -162,10 +163,8 @@ def boxes(
         groups = read_groups(names, model._whole_table())
         codes, labels = groups.codes, groups.labels
     samples.check_count(len(labels), samples.MOST_BOXES, "boxes")
-    (ax,), name = (
-        panels(1, ax, size=(max(3.7, 1 + 0.45 * len(labels)), 3.2)),
-        model.responses[k],
-    )
+    (ax,) = panels(1, ax, size=(max(3.7, 1 + 0.45 * len(labels)), 3.2))
+    name = model.responses[k]
     samples.draw_boxes(
         ax, {str(label): cells[(codes == n) & ~cells.is_missing] for n, label in enumerate(labels)}
     )

@@ -27,7 +27,7 @@ from censura.summaries.nonparametric import is_one_sided, opened_at_zero
 from censura.summaries.tables import Samples, check_choice, row_label
 
 _MOST_PANELS, MOST_BOXES, _MOST_LIMITS = 24, 60, 6
-_DISTRIBUTIONS = ("normal", "lognormal", "gamma")
+DISTRIBUTIONS = ("normal", "lognormal", "gamma")
 
 
 def probability_plot(
@@ -58,7 +58,7 @@ def probability_plot(
     -------
     Figure
     """
-    check_choice("distribution", distribution, _DISTRIBUTIONS)
+    check_choice("distribution", distribution, DISTRIBUTIONS)
     samples = Samples.of(data, response, by)
     if distribution != "normal":
         samples.require_measured_scale(distribution)

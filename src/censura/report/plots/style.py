@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 DETECTED, CENSORED, MODEL, GUIDE = "#0072b2", "#d55e00", "#009e73", "#666666"
 PANEL = 3.7, 2.9
+MOST_RESPONSES = 6
+"""How many a plot shows unasked."""
 _MOST_POINTS = 5000
 
 

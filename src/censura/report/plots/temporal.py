@@ -54,10 +54,8 @@ def series(fit: Any, ax: Any = None, forecast: Any = None, idata: Any = None) ->
     if forecast is None and not model._future_columns():
         forecast = int(np.clip(len(order) // 10, 3, 100))
     time = (np.arange(len(order)) if model._clock is None else model._clock.axis(model.data))[order]
-    cells, filled = (
-        fit._engine.response[order, 0],
-        (fit.impute() if idata is None else model.impute(idata)).iloc[order],
-    )
+    cells = fit._engine.response[order, 0]
+    filled = (fit.impute() if idata is None else model.impute(idata)).iloc[order]
     gaps = np.flatnonzero(np.diff(fit._engine.step[order]) > 1)
     broken = np.insert(filled["mean"].to_numpy(), gaps + 1, np.nan)
     ax.plot(np.insert(time, gaps + 1, time[gaps]), broken, color=style.GUIDE, linewidth=0.6)

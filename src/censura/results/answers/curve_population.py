@@ -94,10 +94,8 @@ class CurvePopulation(Population):
         assert isinstance(mean, CurveMean)
         inflation, chances = mixing_nodes(self.parts.family, values)
         kept = np.argsort(-chances)[:_MIXING_NODES]
-        inflation, weight = (
-            inflation[kept, None],
-            chances[kept, None] * weights / chances[kept].sum(),
-        )
+        inflation = inflation[kept, None]
+        weight = chances[kept, None] * weights / chances[kept].sum()
         variances, axes = np.linalg.eigh(values["D"])
         effects = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T @ points.T
         shifts = np.zeros((len(mean.start), 1, *weight.shape))

@@ -18,7 +18,12 @@ from censura.parts.parameters import ParameterSpace, Values
 from censura.parts.part import Cells
 from censura.parts.smooths import KEY, Smooths
 from censura.results.answers.protocol import AnsweringModel, TestedTerm
-from censura.results.answers.uncertainty import DrawnEstimates, Estimates, Uncertainty
+from censura.results.answers.uncertainty import (
+    SMOOTH_WEIGHTS,
+    DrawnEstimates,
+    Estimates,
+    Uncertainty,
+)
 
 _OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul}
 _OPERATORS |= {ast.Div: operator.truediv, ast.Pow: operator.pow}
@@ -119,7 +124,7 @@ def _equations(text: str, vocabulary: dict[str, Integers]) -> list[tuple[Side, S
 
 
 def wald_test(
-    model: AnsweringModel, spread: Uncertainty, hypothesis: Any, pinned: Mask | None = None
+    model: AnsweringModel, uncertainty: Uncertainty, hypothesis: Any, pinned: Mask | None = None
 ) -> pd.Series:
     """`pinned` marks the estimates that have no standard error."""
     listed = hypothesis if isinstance(hypothesis, list | tuple) else [hypothesis]
@@ -139,7 +144,7 @@ def wald_test(
                 f"{text!r} joins terms with unequal numbers of coefficients."
             ) from None
 
-    found = spread(gaps)
+    found = uncertainty(gaps)
     if not (found.se > 0).all():
         raise InputError(
             f"Part of {text!r} has no standard error: it holds no parameter, or one that is on "
@@ -171,13 +176,13 @@ def _freedom(found: Estimates, variance: int, weights: Integers) -> float:
 
 
 def _smooth_tests(
-    model: AnsweringModel, spread: Uncertainty, response: str | None
+    model: AnsweringModel, uncertainty: Uncertainty, response: str | None
 ) -> dict[str, dict[str, float]]:
     """Whether each curve is flat, along as many axes as it has degrees of freedom (Wood, 2013)."""
     parts, tests = model._engine.parts, {}
     for part in (each for each in parts.effects if isinstance(each, Smooths)):
         space, rows = model._engine.parameters, parts.mean.n_rows
-        found = spread(lambda v: np.hstack([_flat(space, v), v["smooth weights"]]))  # noqa: B023
+        found = uncertainty(lambda v: np.hstack([_flat(space, v), v[SMOOTH_WEIGHTS]]))  # noqa: B023
         basis = part.matrix(Cells.of_rows(np.arange(0, rows, 1 + rows // 20_000), 1))
         design = parts.mean.design[:: 1 + rows // 20_000]  # type: ignore[attr-defined]
         for k, name in enumerate(part.names):
@@ -199,7 +204,7 @@ def _smooth_tests(
 
 
 def anova(
-    model: AnsweringModel, spread: Uncertainty, kind: int, response: str | None
+    model: AnsweringModel, uncertainty: Uncertainty, kind: int, response: str | None
 ) -> pd.DataFrame:
     if kind not in (2, 3):
         raise InputError(f"type={kind!r} must be 2 or 3. For terms added in turn, use lr_test.")
@@ -207,7 +212,7 @@ def anova(
     if response is not None and response not in names:
         advice = suggestion(str(response), names, "responses")
         raise InputError(f"response={response!r} is not in the model. {advice}")
-    terms, found = model._tested_terms(), spread(lambda values: _flat(space, values))
+    terms, found = model._tested_terms(), uncertainty(lambda values: _flat(space, values))
 
     def places(some: list[TestedTerm]) -> Integers:
         each = [_places(space, term.parameter, term.positions, response) for term in some]
@@ -217,7 +222,7 @@ def anova(
     for term in terms:
         above = [other for other in terms if kind == 2 and term.factors < other.factors]
         tests[term.label] = _given(found, places([term]), places(above)).test()
-    tests |= _smooth_tests(model, spread, response)
+    tests |= _smooth_tests(model, uncertainty, response)
     if not tests:
         raise InputError(
             "This model has no terms to test beyond an intercept. Test its parameters with "

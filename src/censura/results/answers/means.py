@@ -24,7 +24,7 @@ _MOST_COMPARISONS = 5_000
 
 def means(
     model: AnsweringModel,
-    spread: Uncertainty,
+    uncertainty: Uncertainty,
     data: Any,
     by: By,
     at: At,
@@ -32,14 +32,12 @@ def means(
     statistic: str,
     alpha: float,
 ) -> pd.DataFrame:
-    depth = critical_value(alpha)
+    critical = critical_value(alpha)
     averages = Averages(model, data, by, read_settings(model, at), original_scale, statistic)
-    found, count = (
-        spread(lambda values: averages(values).ravel(), averages.work),
-        len(averages.names),
-    )
+    found = uncertainty(lambda values: averages(values).ravel(), averages.work)
+    count = len(averages.names)
     each = [
-        found.at(slice(k, None, count)).columns(depth, t.inverse if t.name else unchanged)
+        found.at(slice(k, None, count)).columns(critical, t.inverse if t.name else unchanged)
         for k, t in enumerate(averages.transforms)
     ]
     columns = {name: np.column_stack([own[name] for own in each]) for name in each[0]}
@@ -81,7 +79,7 @@ def _pairs(term: str, levels: list[Any], reference: Any) -> tuple[np.ndarray, np
 
 def contrasts(
     model: AnsweringModel,
-    spread: Uncertainty,
+    uncertainty: Uncertainty,
     term: str,
     data: Any,
     by: By,
@@ -112,12 +110,12 @@ def contrasts(
         found = np.log(found) if ratio else found
         return (found[..., later] - found[..., earlier]).ravel()
 
-    found, tables = spread(compared, averages.work), []
+    found, tables = uncertainty(compared, averages.work), []
     for first in range(0, len(found.estimate), len(later)):
         family = found.at(slice(first, first + len(later)))
-        depth, tails = multiplicity.adjusted(family, adjust, alpha)
-        columns = family.columns(depth, np.exp if ratio else unchanged) | {found.tail_name: tails}
-        tables.append(pd.DataFrame(columns | {"unadjusted": family.tails()}))
+        critical, tails = multiplicity.adjusted(family, adjust, alpha)
+        table = pd.DataFrame(family.columns(critical, np.exp if ratio else unchanged))
+        tables.append(table.assign(**{found.tail_name: tails}, unadjusted=family.tails()))
     sign = "/" if ratio else "-"
     labels = [f"{levels[j]} {sign} {levels[i]}" for i, j in zip(earlier, later, strict=True)]
     return pd.concat(tables).set_axis(_labelled(averages, len(levels), term, labels))
@@ -163,7 +161,7 @@ def _ends(model: AnsweringModel, name: str, data: Any, between: Any, per: float)
 
 def trend(
     model: AnsweringModel,
-    spread: Uncertainty,
+    uncertainty: Uncertainty,
     name: str,
     data: Any,
     by: By,
@@ -173,7 +171,7 @@ def trend(
     statistic: str,
     alpha: float,
 ) -> pd.DataFrame:
-    depth, settings = critical_value(alpha), read_settings(model, at)
+    critical, settings = critical_value(alpha), read_settings(model, at)
     require_predictor(model, name)
     if not (isinstance(per, Real) and 0 < per < math.inf):
         raise InputError(f"per={per!r} must be a positive number, such as 365.25 for days.")
@@ -182,8 +180,10 @@ def trend(
     ends = _ends(model, name, data, between, per)
     settings[name] = list(date_of(ends) if model._is_date(name) else ends)
     averages, units = Averages(model, data, by, settings, False, statistic), np.diff(ends)[0] / per
-    found = spread(lambda v: np.diff(_by_response(averages, v, 2)).ravel() / units, averages.work)
-    table = pd.DataFrame(found.columns(depth) | {found.tail_name: found.tails()})
+    found = uncertainty(
+        lambda v: np.diff(_by_response(averages, v, 2)).ravel() / units, averages.work
+    )
+    table = pd.DataFrame(found.columns(critical) | {found.tail_name: found.tails()})
     transforms = model._modelled_responses().transforms
     rates = np.array([np.log(t.inverse(1.0)) if t.is_log else np.nan for t in transforms])
     if np.isfinite(rates).any():

@@ -52,19 +52,21 @@ class _LargestScore:
 
 def adjusted(found: Estimates, method: str | None, alpha: float) -> tuple[float, Floats]:
     """How many standard errors simultaneous intervals reach, and the corrected tails."""
-    depth, tails, count = critical_value(alpha), found.tails(), len(found.estimate)
+    critical, tails, count = critical_value(alpha), found.tails(), len(found.estimate)
     if method in ("holm", "fdr") and isinstance(found, DrawnEstimates):
         raise InputError(
             f"adjust={method!r} corrects p-values, which a posterior has not. Choose "
             "'single_step', 'bonferroni' or None."
         )
     if method is None or count == 1 or not (found.se > 0).any():
-        return depth, tails
+        return critical, tails
     widest, order = critical_value(alpha / count), np.argsort(tails)
     if method in SINGLE_STEP:
         law = _LargestScore(found)
-        depth = optimize.brentq(lambda z: law.tail(np.array([z]))[0] - alpha, depth / 2, widest + 1)
-        return depth, law.tail(-special.ndtri(tails / 2))
+        critical = optimize.brentq(
+            lambda z: law.tail(np.array([z]))[0] - alpha, critical / 2, widest + 1
+        )
+        return critical, law.tail(-special.ndtri(tails / 2))
     if method == "bonferroni":
         return widest, np.minimum(count * tails, 1.0)
     ranks, ranked = np.arange(count), tails[order]

@@ -19,6 +19,7 @@ from censura.parts.model import Parts
 from censura.parts.parameters import Values
 from censura.parts.part import Cells, Formula
 from censura.results.answers.laws import Law, mixing_nodes
+from censura.results.answers.uncertainty import SMOOTH_WEIGHTS
 
 _READING_POINTS = 256
 _MEDIAN = "Ask for statistic='median', which always exists"
@@ -111,7 +112,7 @@ class Population:
     def _centres(self, values: Values) -> Floats:
         centres = np.array(self._location(values)).reshape(len(self), -1)
         if self.curves is not None:
-            centres[:, : self.parts.n_responses] += self.curves @ values["smooth weights"]
+            centres[:, : self.parts.n_responses] += self.curves @ values[SMOOTH_WEIGHTS]
         return centres
 
     @cached_property
@@ -181,10 +182,8 @@ class Population:
         loadings = np.linalg.solve(factor, joint[:, :dim, dim:])[..., None, None]
         log_weight, root, white = np.log(weight * weights), np.sqrt(inflation), list[Floats]()
         for k in range(dim):
-            lower, upper = (
-                self.readings.lower[:, k, None, None],
-                self.readings.upper[:, k, None, None],
-            )
+            lower = self.readings.lower[:, k, None, None]
+            upper = self.readings.upper[:, k, None, None]
             row = factor[:, k, :, None, None]
             mean = centres[:, k - dim, None, None] + sum(row[:, j] * white[j] for j in range(k))
             sd = row[:, k] * root

@@ -97,13 +97,11 @@ class Averages:
         self.transforms = [t if original_scale else Transform() for t in responses.transforms]
         frame = model.data if data is None else require_frame(data)
         codes, labels = _groups(model, data, frame, by, settings)
-        self._plain = (
-            not (
-                model._engine.family.skew if self._median else any(t.name for t in self.transforms)
-            )
-            and model._location_is_mean
-        )
-        needed = model._mean_columns() + model._spread_columns() * (not self._plain)
+        transformed = any(transform.name for transform in self.transforms)
+        shifted = model._engine.family.skew if self._median else transformed
+        # A plain statistic is the location itself, whatever the spread about it.
+        plain = model._location_is_mean and not shifted
+        needed = model._mean_columns() + model._spread_columns() * (not plain)
         needed = [name for name in dict.fromkeys(needed) if name not in settings]
         distinct, rows = _distinct(model, frame, needed)
         combinations = math.prod(map(len, settings.values()))
@@ -123,19 +121,20 @@ class Averages:
         columns = {name: grid[name].array.repeat(len(rows) // combinations) for name in settings}
         population = model._population(rows, columns, fitted=data is None)
         self._checked = math.nan
-        self.work = len(population) * len(self.names) * population.nodes(self._plain)
+        """The last tail index at which the means were seen to exist."""
+        self.work = len(population) * len(self.names) * population.nodes(plain)
         cuts = np.array_split(
             np.arange(len(rows)), min(1 + self.work // NUMBERS_AT_ONCE, len(rows))
         )
-        self.pieces: list[Population] = [population.take(cut) for cut in cuts]
+        self._pieces: list[Population] = [population.take(cut) for cut in cuts]
 
     def __call__(self, values: Values) -> Floats:
         """(entries of `index`, responses). Means go back through `transforms`, for intervals."""
-        if not self._median and (index := self.pieces[0].tail_index(values)) != self._checked:
-            self.pieces[0].check_means(values, self.transforms)
+        if not self._median and (index := self._pieces[0].tail_index(values)) != self._checked:
+            self._pieces[0].check_means(values, self.transforms)
             self._checked = index
         undone = None if self._median else self.transforms
-        found = np.concatenate([piece.summary(values, undone) for piece in self.pieces])
+        found = np.concatenate([piece.summary(values, undone) for piece in self._pieces])
         count = len(self.names)
         by_row = found.reshape(-1, self._shares.shape[1], count).swapaxes(0, 1)
         averages = (self._shares @ by_row.reshape(len(by_row), -1)).reshape(-1, count)

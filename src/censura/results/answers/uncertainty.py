@@ -16,6 +16,8 @@ Quantity = Callable[[Values], Floats]
 """A vector of numbers to report."""
 Map = Callable[[Floats], Floats]
 
+SMOOTH_WEIGHTS = "smooth weights"
+"""The key under which a quantity finds the smooths' weights, beside the parameters."""
 _STEP = 1e-4
 _MOST_NUMBERS, _MOST_WORK, _FEWEST_DRAWS = 50_000_000, 200_000_000, 400
 
@@ -43,11 +45,11 @@ class Estimates:
     def se(self) -> Floats:
         return np.sqrt((self.root**2).sum(axis=1))
 
-    def columns(self, depth: float, back: Map = unchanged) -> dict[str, Floats]:
-        """Intervals that reach `depth` standard errors each way, and are then mapped `back`."""
+    def columns(self, critical: float, back: Map = unchanged) -> dict[str, Floats]:
+        """Intervals that reach `critical` standard errors each way, and are then mapped `back`."""
         x, se = self.estimate, self.se
         slope = (back(x + _STEP * se) - back(x - _STEP * se)) / (2 * _STEP)
-        limits = {"lower": back(x - depth * se), "upper": back(x + depth * se)}
+        limits = {"lower": back(x - critical * se), "upper": back(x + critical * se)}
         return {"estimate": back(x), "se": se if back is unchanged else slope} | limits
 
     def tails(self) -> Floats:
@@ -90,10 +92,10 @@ class DrawnEstimates(Estimates):
     def at(self, places: slice | np.ndarray) -> "DrawnEstimates":
         return DrawnEstimates(self.draws[places])
 
-    def columns(self, depth: float, back: Map = unchanged) -> dict[str, Floats]:
+    def columns(self, critical: float, back: Map = unchanged) -> dict[str, Floats]:
         """The median, since the posterior of a lognormal mean has no mean of its own."""
         draws = back(self.draws)
-        lower, median, upper = np.quantile(draws, special.ndtr([-depth, 0, depth]), axis=1)
+        lower, median, upper = np.quantile(draws, special.ndtr([-critical, 0, critical]), axis=1)
         return {"estimate": median, "se": draws.std(axis=1), "lower": lower, "upper": upper}
 
     def tails(self) -> Floats:
@@ -126,7 +128,7 @@ class DeltaMethod:
         values = self.space.constrain(self.free + step[:size])
         if self.weights is not None:
             estimate, slopes, root = self.weights
-            values["smooth weights"] = estimate + slopes @ step[:size] + root @ step[size:]
+            values[SMOOTH_WEIGHTS] = estimate + slopes @ step[:size] + root @ step[size:]
         return values
 
     def __call__(self, quantity: Quantity, work: int = 1) -> Estimates:
