@@ -28,7 +28,7 @@ _CLASS_OF_FAMILY = {
 
 def _lam(scale: Floats, delta: Floats) -> Floats:
     """The row's own skewness, which known errors dilute."""
-    covariance = Covariance("Sigma", np.linalg.cholesky(scale))
+    covariance = Covariance("Sigma", np.asarray(np.linalg.cholesky(scale), dtype=float))
     skewness = Skewness("lam", covariance, coords={"response": range(len(scale))})
     return np.asarray(skewness.estimate({"Sigma": scale, "Delta": delta}))
 
