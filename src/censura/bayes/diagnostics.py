@@ -9,10 +9,16 @@ from censura.bayes.draws import Draws
 from censura.engines.protocol import Engine
 from censura.engines.terms import Likelihood
 from censura.errors import AccuracyWarning, CensuraWarning, ConvergenceWarning
-from censura.parts.parameters import ParameterSpace
+from censura.kernels.arrays import Floats
+from censura.parts.parameters import ParameterSpace, Values
 
 _CHECKED_DRAWS = 12
 _CHECKING_TOLERANCE = 0.02
+
+
+def accurate_terms(engine: Engine, points: list[Values]) -> Floats:
+    """(points, blocks): the log-likelihood by a plan that is made at each point."""
+    return np.array([engine.likelihood(at, _CHECKING_TOLERANCE).pointwise(at) for at in points])
 
 
 def integration_errors(engine: Engine, frozen: Likelihood | None, draws: Draws) -> dict[str, float]:
@@ -22,9 +28,9 @@ def integration_errors(engine: Engine, frozen: Likelihood | None, draws: Draws) 
     """
     gaps = np.zeros(_CHECKED_DRAWS)
     if frozen is not None:
-        for k, values in enumerate(draws.values(draws.spread(_CHECKED_DRAWS))):
-            accurate = engine.likelihood(values, _CHECKING_TOLERANCE)
-            gaps[k] = frozen.pointwise(values).sum() - accurate.pointwise(values).sum()
+        points = list(draws.values(draws.spread(_CHECKED_DRAWS)))
+        sampled = np.array([frozen.pointwise(values).sum() for values in points])
+        gaps = sampled - accurate_terms(engine, points).sum(axis=1)
     size = float(np.sqrt(np.mean(gaps**2)))
     return {"integration_error": size, "integration_error_spread": float(gaps.std(ddof=1))}
 

@@ -12,6 +12,7 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.replace import graph_replace
 
 from censura.bayes.interpreter.density import Density
+from censura.bayes.interpreter.polar import Polar
 from censura.bayes.interpreter.program import Program
 from censura.bayes.interpreter.tracing import trace
 from censura.bayes.namespace import GraphNamespace
@@ -35,8 +36,20 @@ class Graph:
     model: pm.Model
     priors: dict[str, str]
     """Each parameter's prior, in words."""
-    frozen: Likelihood | None
-    """The likelihood under the graph's own plan; None if the cells are latent."""
+    observations: Observations
+    signed: dict[str, float]
+    """As in `Context`."""
+
+    @property
+    def frozen(self) -> Likelihood | None:
+        """The likelihood under the graph's own plan; None if the cells are latent."""
+        return self.observations.frozen
+
+    def plan(self, frozen: Likelihood) -> None:
+        """Integrate by another plan, which costs far less than another graph."""
+        self.observations.plan(frozen)
+        if self.density:
+            self.density.trace_logp()
 
     @property
     def kept(self) -> list[str]:
@@ -47,8 +60,9 @@ class Graph:
     @cached_property
     def density(self) -> Density | None:
         """None if a prior of the user's needs a variable or an op that programs lack."""
+        paired = len(self.signed) == 2 and not any(self.model[name].ndim for name in self.signed)
         try:
-            return Density(self.model, self.kept)
+            return Density(self.model, self.kept, Polar(self.signed) if paired else None)
         except NotImplementedError:
             return None
 
@@ -89,7 +103,7 @@ def _start_given(model: pm.Model, space: ParameterSpace, centre: Values, started
 
 @dataclass(frozen=True)
 class Recipe:
-    """All that defines a graph's variables. Graphs of one recipe can read each other's draws."""
+    """All that defines a graph's variables."""
 
     engine: Engine
     centre: Values
@@ -117,11 +131,11 @@ class Recipe:
         may_augment = self.latent == "auto" and engine.can_augment
         return None if may_augment and not engine.prefers_marginal(frozen) else frozen
 
-    def build(self, tolerance: float, plan_at: Values | None = None) -> Graph:
-        """The integration is planned to `tolerance`, by default at the centre."""
+    def build(self, tolerance: float) -> Graph:
+        """The integration is planned to `tolerance`, at the centre."""
         engine, space = self.engine, self.engine.parameters
         centre = _interior(space, self.centre)
-        frozen = self._plan(plan_at or centre, tolerance)
+        frozen = self._plan(centre, tolerance)
         model, context, words = prior_model(space, self.priors, centre)
         tensors, before = dict(context.tensors), len(model.free_RVs)
         blanks = {key: t if isinstance(t, Constant) else t.type() for key, t in tensors.items()}
@@ -143,4 +157,4 @@ class Recipe:
         for name, start in context.starts.items():
             start_at(model[name], start)
         _start_given(model, space, centre, context.starts)
-        return Graph(model, words, frozen)
+        return Graph(model, words, observations, context.signed)

@@ -51,6 +51,15 @@ class Observations:
     def instrument(self) -> Instrument:
         return Instrument.of(self.engine.response)
 
+    @cached_property
+    def log_jacobians(self) -> Floats:
+        """By row, what takes its density to the scale of the measurements."""
+        return np.nan_to_num(log_jacobians(self.engine, self.transforms), posinf=0.0)
+
+    def plan(self, frozen: Likelihood) -> None:
+        """Integrate by this plan from now on."""
+        self.frozen, self.total = frozen, frozen.graph(self.placeholders, GraphNamespace())
+
     def values(self, arrays: Sequence[Any]) -> Values:
         return {
             key: np.array(a, dtype=float)[()]
@@ -78,10 +87,9 @@ class Observations:
         read = instrument.record(beyond)
         lower = np.select([same, old.is_missing], [old.lower, table], read.lower)
         upper = np.select([same, old.is_missing], [old.upper, table], read.upper)
-        engine = replace(self.engine, response=Censored(lower, upper))
-        frozen = engine.likelihood(self.centre, SEARCH_TOLERANCE)
-        total = frozen.graph(self.placeholders, GraphNamespace())
-        return replace(self, engine=engine, total=total, frozen=frozen)
+        other = replace(self, engine=replace(self.engine, response=Censored(lower, upper)))
+        other.plan(other.engine.likelihood(self.centre, SEARCH_TOLERANCE))
+        return other
 
     def at(self, total: Tensor, tensors: Sequence[Tensor]) -> Tensor:
         """A graph of the placeholders, with these tensors in their places."""
@@ -91,8 +99,7 @@ class Observations:
 
     def logp(self, tensors: Sequence[Tensor]) -> Tensor:
         """One term for each block that holds data, on the scale of the measurements."""
-        engine, frozen = self.engine, self.frozen
-        by_row = np.nan_to_num(log_jacobians(engine, self.transforms), posinf=0.0)
+        engine, frozen, by_row = self.engine, self.frozen, self.log_jacobians
         total = self.at(self.total, tensors) + by_row.sum()
         if frozen is None:
             return total[None]

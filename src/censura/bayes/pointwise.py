@@ -7,9 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_type
 from pytensor.graph.basic import Apply
-from pytensor.graph.replace import graph_replace
 from pytensor.graph.rewriting.basic import node_rewriter
-from pytensor.graph.traversal import toposort
 from pytensor.raise_op import Assert
 from pytensor.tensor.math import Sum
 from pytensor.tensor.rewriting.basic import register_canonicalize
@@ -46,20 +44,9 @@ class PointwiseOp(PythonOp):
         return [common, *(disconnected_type() for _ in inputs[1:])]
 
 
-def _total(node: Apply) -> Tensor | None:
-    """If the node sums a likelihood's terms, the total that the graph already has."""
-    terms = node.inputs[0].owner if isinstance(node.op, Sum) and not node.outputs[0].ndim else None
-    return terms.inputs[0] if terms and isinstance(terms.op, PointwiseOp) else None
-
-
 @register_canonicalize("fast_compile")
 @node_rewriter([Sum])
 def sum_of_terms(_: Any, node: Apply) -> list[Tensor] | None:
-    return None if (total := _total(node)) is None else [total]
-
-
-def with_totals(logp: Tensor) -> Tensor:
-    """The same rewrite, for a graph that PyTensor will not compile."""
-    found = {node.outputs[0]: _total(node) for node in toposort([logp])}
-    totals = {old: new for old, new in found.items() if new is not None}
-    return graph_replace(logp, totals) if totals else logp
+    """Replace the sum of a likelihood's terms by the total that the graph already has."""
+    terms = None if node.outputs[0].ndim else node.inputs[0].owner
+    return terms.inputs[:1] if terms and isinstance(terms.op, PointwiseOp) else None

@@ -3,7 +3,7 @@
 The random variables are standardised, so that a sampler's default steps and jitter suit them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import singledispatch
 from typing import Any
 
@@ -44,6 +44,8 @@ class Context:
     """The user's priors for parts of a parameter, such as "Sigma_sd"."""
     starts: dict[str, Any]
     """Filled with the starting value of each random variable."""
+    signed: dict[str, float] = field(default_factory=dict)
+    """Filled with the standard deviations whose signs mean nothing, and with their units."""
 
     def variable(self, name: str, start: Any, kind: Any, **parameters: Any) -> Tensor:
         self.starts[name] = start
@@ -132,10 +134,13 @@ def _deviations(
 def _(variance: Variance, context: Context) -> tuple[Tensor, str]:
     start, tied = context.centre[variance.key], isinstance(variance, TiedVariances)
     start = start[1:] if tied else start
-    stretch = 1.0
+    stretch = growth = 1.0
     if isinstance(variance, FieldVariance):
-        stretch = pt.sqrt(variance.growth(context.tensors) / variance.growth(context.centre))
+        growth = variance.growth(context.centre)
+        stretch = pt.sqrt(variance.growth(context.tensors) / growth)
     name, typical, signed = variance.name, variance.typical, variance.may_vanish
+    if signed and f"{name}_sd" not in context.options:
+        context.signed[f"{name}_sd"] = float(np.sqrt(np.mean(typical) / growth))
     sd, words = _deviations(name, typical, start, context, signed, stretch)
     if isinstance(variance, TiedVariances):
         known, share = variance.known, variance.share

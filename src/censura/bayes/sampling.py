@@ -1,64 +1,35 @@
 """Run NUTS on a model's graph."""
 
-from dataclasses import replace
-from typing import Any
-
-import numpy as np
 import nutpie
 import pymc as pm
 import xarray as xr
-from nutpie.compiled_pyfunc import from_pyfunc
 
 from censura.bayes.compatibility import groups_of, low_rank_options
-from censura.bayes.diagnostics import integration_errors
-from censura.bayes.draws import Draws
-from censura.bayes.graph import Graph, Recipe
+from censura.bayes.graph import Graph
 from censura.bayes.interpreter.density import Density
+from censura.bayes.interpreter.linkage import for_nutpie
 from censura.bayes.options import Options
-from censura.engines.protocol import SAMPLING_TOLERANCE, SEARCH_TOLERANCE
 from censura.errors import InputError
 from censura.kernels.threads import thread_count
 
-_JITTER = 0.5
-_PILOT = {"draws": 48, "tune": 100, "chains": 1}
-_SPREAD = 0.06
 _TARGET_ACCEPT = 0.85
 _GROUPS = "posterior", "sample_stats", "warmup_posterior", "warmup_sample_stats"
 Groups = dict[str, xr.Dataset]
-
-
-def piloted_graph(recipe: Recipe, rng: np.random.Generator) -> Graph:
-    """The graph with the cheapest plan that a short pilot chain finds accurate throughout.
-
-    A plan is made at one point, and can be much worse a few standard deviations away.
-    """
-    engine, tolerance = recipe.engine, SAMPLING_TOLERANCE
-    graph = recipe.build(tolerance)
-    if graph.frozen is None or not engine.integrates:
-        return graph
-    recipe = replace(recipe, latent="marginal")
-    if graph.density is None:
-        return recipe.build(SEARCH_TOLERANCE)
-    pilot = _nutpie(
-        graph, _PILOT, int(rng.integers(1 << 31)), Options("nutpie", {"target_accept": 0.8}, {})
-    )
-    draws = Draws(engine.parameters, pilot["posterior"])
-    for _ in range(3):
-        if integration_errors(engine, graph.frozen, draws)["integration_error_spread"] < _SPREAD:
-            break
-        tolerance /= 3
-        graph = recipe.build(tolerance, draws.centre())
-    return graph
 
 
 def run_nuts(graph: Graph, sizes: dict[str, int], seed: int, options: Options) -> Groups:
     """The `posterior` and the `sample_stats`. `sizes` are the draws, tune and chains."""
     run = _nutpie if options.sampler_for(graph.model) == "nutpie" else _pymc
     return {
-        name: group[graph.kept] if name.endswith("posterior") else group
+        name: _reported(graph, group) if name.endswith("posterior") else group
         for name, group in run(graph, sizes, seed, options).items()
         if name in _GROUPS
     }
+
+
+def _reported(graph: Graph, draws: xr.Dataset) -> xr.Dataset:
+    """Signs that mean nothing are dropped, since chains that differ in them would seem unmixed."""
+    return draws[graph.kept].assign({name: abs(draws[name]) for name in graph.signed})
 
 
 def _pymc(graph: Graph, sizes: dict[str, int], seed: int, options: Options) -> Groups:
@@ -78,26 +49,6 @@ def _pymc(graph: Graph, sizes: dict[str, int], seed: int, options: Options) -> G
         **given,
     )
     return groups_of(idata)
-
-
-def _interpreted(density: Density) -> Any:
-    size = len(density.start)
-    if not np.isfinite(density.logp.gradient(density.start)[0]):
-        raise InputError(
-            "The posterior density is zero at the starting values. Check that each prior allows "
-            "only values that its parameter can take."
-        )
-    return from_pyfunc(
-        size,
-        lambda: density.logp.twin().gradient,
-        lambda *_: lambda x: {"point": x.copy()},
-        [np.dtype(float)],
-        [(size,)],
-        ["point"],
-        make_initial_point_fn=lambda seed: (
-            density.start + np.random.default_rng(seed).uniform(-_JITTER, _JITTER, size)
-        ),
-    )
 
 
 def _named(model: pm.Model, density: Density, points: xr.DataArray) -> xr.Dataset:
@@ -120,12 +71,13 @@ def _nutpie(graph: Graph, sizes: dict[str, int], seed: int, options: Options) ->
     if "max_treedepth" in settings:
         settings["maxdepth"] = settings.pop("max_treedepth")
     model, density = graph.model, graph.density
-    compiled = _interpreted(density) if density else nutpie.compile_pymc_model(model)
+    cores = options.cores or min(sizes["chains"], thread_count())
+    compiled = for_nutpie(density, cores) if density else nutpie.compile_pymc_model(model)
     try:
         trace = nutpie.sample(
             compiled,
             **sizes,
-            cores=options.cores or min(sizes["chains"], thread_count()),
+            cores=cores,
             seed=seed,
             save_warmup=options.keep_warmup,
             progress_bar=bool(options.progressbar),

@@ -7,7 +7,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from censura.kernels.arrays import Floats
+from censura.kernels.arrays import Floats, Mask
 from censura.parts.parameters import Values
 from censura.parts.tape import Tensor
 
@@ -50,6 +50,10 @@ class Terms(ABC):
     @abstractmethod
     def expect(self, values: Values, weights: Weights) -> tuple[float, Statistics]:
         """The E-step: that sum, and the expected `Statistics`."""
+
+    def finer(self, blocks: Mask) -> Self | None:
+        """With the next larger rule for these blocks; None if blocks have no rules of their own."""
+        return None
 
     def graph(self, values: Values, weights: Weights, xp: Any) -> Tensor:
         """That sum in a posterior's graph. By default the graph calls back to `total`."""
@@ -111,6 +115,12 @@ class Likelihood:
         """The E-step: the log-likelihood, and the expected `Statistics`."""
         total, statistics = self.terms.expect(values, self.weights)
         return total + self.truncation(values), statistics
+
+    def finer(self, blocks: Mask) -> "Likelihood | None":
+        terms, recorded = self.terms.finer(blocks), self.recorded and self.recorded.finer(blocks)
+        if terms is None or (self.recorded and not recorded):
+            return None
+        return Likelihood(terms, self.weights, recorded)
 
     def graph(self, values: Values, xp: Any) -> Tensor:
         total = self.terms.graph(values, self.weights, xp)

@@ -109,7 +109,8 @@ class PosteriorMethods(PosteriorTools):
         from censura.bayes import compatibility, diagnostics
         from censura.bayes.draws import Draws
         from censura.bayes.options import Options
-        from censura.bayes.sampling import piloted_graph, run_nuts
+        from censura.bayes.pilot import piloted_graph
+        from censura.bayes.sampling import run_nuts
 
         sizes = {"draws": draws, "tune": tune, "chains": chains}
         for name, count in sizes.items():

@@ -57,13 +57,24 @@ class Program:
         count = int(np.prod(shape))
         line = [operation, self._reserve(count), count, self._list(left), self._list(right), *rest]
         if count:
-            self._lines.append(line + [0] * (machine.INTEGERS_END + 1 - len(line)))
+            self._lines.append(line + [0] * (machine.COLUMNS - len(line)))
         return Slots(line[machine.OUT] + np.arange(count).reshape(shape))
 
     def apply(self, operation: int, left: Any, right: Any = 0.0) -> Slots:
-        """An elementwise operation, with broadcasting."""
-        first, second = np.broadcast_arrays(self.places(left), self.places(right))
-        return self._emit(operation, first.shape, first, second, *_vary(left, right))
+        """An elementwise operation, with broadcasting. Equal pairs of operands share one slot."""
+        first, second = np.broadcast_arrays(self._distinct(left), self._distinct(right))
+        pairs, inverse = np.unique(first * self._size + second, return_inverse=True)
+        operands = np.divmod(pairs, self._size)
+        results = self._emit(operation, pairs.shape, *operands, *_vary(left, right))
+        return Slots(results.places[inverse.ravel()].reshape(first.shape))
+
+    def _distinct(self, operand: Any) -> Integers:
+        """As `places`, but equal constants share one slot."""
+        if isinstance(operand, Slots):
+            return operand.places
+        bits = np.array(operand, dtype=float).view(np.int64)
+        numbers, inverse = np.unique(bits, return_inverse=True)
+        return self.places(numbers.view(float))[inverse.ravel()].reshape(bits.shape)
 
     def dot(self, left: Any, right: Any) -> Slots:
         first, second = self.places(left), self.places(right).T
@@ -95,23 +106,27 @@ class Program:
 
     def finish(self) -> "Program":
         """Freeze the program. `gradient` is then that of the last number computed."""
-        self._code = np.array(self._lines, dtype=np.int64).reshape(-1, machine.INTEGERS_END + 1)
-        self._flat_index = np.concatenate([[0][:0], *self._index]).astype(np.int64)
-        self._work = np.zeros((4, self._size))
+        self.code = np.array(self._lines, dtype=np.int64).reshape(-1, machine.COLUMNS)
+        self.index = np.concatenate([[0][:0], *self._index]).astype(np.int64)
+        self.work = np.zeros((4, self._size))
         for first, numbers in self._constants:
-            self._work[0, first : first + len(numbers)] = numbers
+            self.work[0, first : first + len(numbers)] = numbers
         self._index, self._constants = [], []
         return self
+
+    @property
+    def calls_python(self) -> bool:
+        return bool(self._calls)
 
     def twin(self) -> "Program":
         """A copy with its own work space, for another thread."""
         twin = copy.copy(self)
-        twin._work = self._work.copy()
+        twin.work = self.work.copy()
         twin._calls = [(line, places, copy.copy(call)) for line, places, call in self._calls]
         return twin
 
     def _run(self, x: Floats, slopes: Floats) -> None:
-        code, index, work, first = self._code, self._flat_index, self._work, 0
+        code, index, work, first = self.code, self.index, self.work, 0
         for line, places, function in self._calls:
             machine.run_program(code[:line], index, work, x, _NO_GRADIENT, first)
             out, first = code[line, machine.OUT], line + 1
@@ -120,9 +135,9 @@ class Program:
 
     def values(self, x: Floats, places: Integers) -> Floats:
         self._run(x, _NO_GRADIENT)
-        return self._work[0, places]
+        return self.work[0, places]
 
     def gradient(self, x: Floats) -> tuple[float, Floats]:
         slopes = np.empty(len(x))
         self._run(x, slopes)
-        return self._work[0, -1], slopes
+        return self.work[0, -1], slopes

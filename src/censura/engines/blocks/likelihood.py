@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -11,9 +11,10 @@ import numpy as np
 from censura.engines.blocks.algebra import BlockAlgebra
 from censura.engines.blocks.statistics import BlockStatistics, from_gradient
 from censura.engines.terms import Terms, Weights, weighted_sum
-from censura.kernels.arrays import Floats, Integers
+from censura.kernels.arrays import Floats, Integers, Mask
 from censura.kernels.boxes import planning
-from censura.kernels.boxes.layout import Blocks, Evaluation, Plan
+from censura.kernels.boxes.lattice import SIZES
+from censura.kernels.boxes.layout import LEVEL, Blocks, Evaluation, Plan
 from censura.kernels.boxes.planning import Elliptical
 from censura.kernels.program.packed import pack_blocks
 from censura.parts import tape
@@ -103,6 +104,11 @@ class BlockTerms(Terms):
         out = self.evaluate(law, weights)
         total = weighted_sum(out.loglik, weights) + self._constants(weights)
         return float(total), from_gradient(self.model.algebra_under(weights), law, out)
+
+    def finer(self, blocks: Mask) -> "BlockTerms":
+        counts = self.plan.counts.copy()
+        counts[blocks, LEVEL] = np.minimum(counts[blocks, LEVEL] + 1, len(SIZES) - 1)
+        return replace(self, plan=planning.with_rules(self.plan._replace(counts=counts)))
 
     def graph(self, values: Values, weights: Weights, xp: Any) -> Tensor:
         if not all(x.suits_graphs for x in (self.model.parts.mean, *self.model.parts.effects)):

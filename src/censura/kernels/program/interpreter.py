@@ -18,7 +18,7 @@ from censura.kernels.special.gamma import stirling_remainder
 
 # The columns of an instruction. LEFT and RIGHT are places in `index`.
 OPERATION, OUT, COUNT, LEFT, RIGHT, LEFT_VARIES, RIGHT_VARIES = range(7)
-INNER, OUTER, ADDRESS, FLOATS, FLOATS_END, INTEGERS_END = range(7, 13)
+INNER, OUTER, ADDRESS, FLOATS, FLOATS_END, INTEGERS_END, COLUMNS = range(7, 14)
 ADD, MULTIPLY, DIVIDE, POWER, KEEP, LESS, EQUAL, SPLINE = range(8)
 EXP, EXPM1, LOG, LOG1P, SQRT, SOFTPLUS, SIGMOID, GAMMALN, ERFC, SIN, ARCTAN = range(8, 19)
 DOT, KERNEL = 19, 20
