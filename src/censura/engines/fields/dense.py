@@ -20,7 +20,6 @@ from censura.engines.terms import Likelihood
 from censura.errors import InputError
 from censura.kernels.arrays import Floats, Integers
 from censura.kernels.boxes import planning
-from censura.kernels.boxes.layout import CENSORED, OBSERVED
 from censura.parts.fields.field import Field
 from censura.parts.model import Parts
 from censura.parts.parameters import Values
@@ -58,10 +57,8 @@ class DenseField(FieldEngine, BlockEngine):
 
     def prefers_marginal(self, likelihood: Likelihood) -> bool:
         """docs/performance.md gives the measurements behind this rule."""
-        observed, censored = self.natural_plan.counts[0, [OBSERVED, CENSORED]]
-        if not self.field.suits_graphs:
-            return True
-        return bool(censored < 2 or observed / 2 < censored <= _MOST_INTEGRATED_SITES)
+        censored = self.cells.is_censored.sum()
+        return bool(censored <= _MOST_INTEGRATED_SITES or not self.field.suits_graphs)
 
     def augmented(self, values: Values, centre: Values, xp: Any) -> Tensor:
         if not self.field.suits_graphs:
