@@ -148,7 +148,7 @@ DESIGNS = {
     "measurement-error": Design(instruments, INSTRUMENTS, (100, 400), ("student_t",)),
     "autoregressive": Design(series, SERIES, (100, 600), ("student_t",)),
     "spatial": Design(field, FIELD, (100, 300), ("normal",)),
-    "spatial-reml": Design(field, FIELD, (100,), options={"reml": True}),
+    "spatial-reml": Design(field, FIELD, (100, 300), options={"reml": True}),
     "regression-outliers": _twisted(regression, "outliers", REGRESSION, 300, _SKEW),
     "regression-slash": _twisted(regression, "slash", REGRESSION, 300, _SKEW),
     "mixed-outliers": _twisted(mixed, "outliers", MIXED, 100, _SKEW),

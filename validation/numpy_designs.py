@@ -139,7 +139,7 @@ DESIGNS = {
     "few-groups-reml": _design(partial(grouped, rows=4), _GROUPED, (15,), options={"reml": True}),
     "large-groups": _design(partial(grouped, rows=60), _GROUPED, (60,), engine="Quadrature"),
     "nested": _design(nested, _TWO_TERMS, (40,), engine="Quadrature"),
-    "crossed": Design(crossed, _TWO_TERMS, (60,), replicates=50, engine="Sparse"),
+    "crossed": _design(crossed, _TWO_TERMS, (60,), engine="Sparse"),
     "smooth": _design(smooth, {"beta[x]": 0.5, "Sigma": [[1]]}, (300,), curve=_band),
     "outcomes": _design(outcomes, OUTCOMES, (100,)),
     "nonlinear": _design(decay, {"beta": [2, -0.7], "sigma2": 0.16, "D": [0.09] * 2}, (60,)),

@@ -44,7 +44,7 @@ class Instance(NamedTuple):
 
 _MIXED = {"groups": "id", "correlation": "ar", "family": "student_t"}
 _CURVE = {"start": {"level": 0.3, "slope": 0.3}, "groups": "id", "random": "slope"}
-_brief = partial(Instance, effort=Effort(replicates=50, tune=150, kept=19, bins=5))
+_brief = partial(Instance, effort=Effort(replicates=100, tune=150, kept=19, bins=5))
 INSTANCES = {
     "regression": Instance(
         partial(cs.Regression, "a + b ~ x", family="skew_t"), "ab", "beta Sigma_sd"
