@@ -96,3 +96,17 @@ def test_an_unpickled_fit_keeps_the_restricted_information():
     fit = cs.Mixed("log(y) ~ 1 + (1 | g)", data).fit(reml=True)
     back = pickle.loads(pickle.dumps(fit))
     assert_allclose(back.means(original_scale=True), fit.means(original_scale=True), rtol=1e-3)
+
+
+def test_two_curves_with_the_same_parameters_are_different_means():
+    t = np.linspace(0.1, 3, 30)
+    data = {"t": t, "y": 2 * np.exp(-t) + np.random.default_rng(0).normal(0, 0.1, 30)}
+
+    def fit(curve, **options):
+        model = cs.Nonlinear(f"y ~ {curve}", data, start={"a": 2, "k": 1}, **options)
+        return model.fit(reml=True)
+
+    decay = fit("a * exp(-k * t)")
+    assert len(cs.compare([decay, fit("a * exp(-k * t)", family="student_t")])) == 2
+    with pytest.raises(cs.InputError, match="means differ"):
+        cs.compare([decay, fit("a / (1 + k * t)")])

@@ -116,3 +116,13 @@ def test_a_huge_subject_with_correlated_errors_is_refused():
     frame = {"y": np.arange(1001), "s": np.zeros(1001)}
     with pytest.raises(cs.InputError, match=r"1,001 rows.*at most 1,000.*errors are correlated"):
         cs.Mixed("y ~ 1", frame, groups="s", correlation="ar")
+
+
+def test_labels_and_factors_that_would_mislead_in_silence_get_a_warning():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"y": rng.normal(size=12), "age": rng.normal(size=12), "g": "only"})
+    frame["id"] = ["A", "A", "A ", "A", *"BBBBCCCC"]
+    with pytest.warns(cs.DataWarning, match="row 2: 'A ' and 'A' look the same"):
+        cs.Mixed("y ~ age", frame, groups="id")
+    with pytest.warns(cs.DataWarning, match="'g' .predictor. has the one level"):
+        cs.Regression("y ~ age + g", frame)

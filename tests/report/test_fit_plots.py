@@ -104,3 +104,12 @@ def test_a_heavy_tailed_mixture_has_a_curve():
     fit = cs.Mixture("a ~ x", data, family="student_t", starts=1).fit()
     x, y = fit.plot("curve").axes[0].lines[0].get_data()
     assert y == pytest.approx(fit.predict({"x": x})["mean"].to_numpy())
+
+
+def test_the_wald_curve_of_a_profile_meets_the_cut_at_the_wald_interval():
+    fit = cs.Regression("a ~ x", cloud(15)).fit()
+    name = fit.params.index[-1]
+    (panel,) = fit.plot("profile", params=name).axes
+    lines = {line.get_label(): line for line in panel.lines}
+    heights = np.interp(fit.conf_int().loc[name], *lines["Wald"].get_data())
+    assert heights == pytest.approx([-stats.chi2.ppf(0.95, 1) / 2] * 2, abs=0.005)

@@ -49,7 +49,7 @@ _MODELLING = [
         "--model",
         type=click.Choice(list(MODELS)),
         help="By default regression; --groups or a term such as (1 | g) implies mixed, "
-        "--coords spatial, and --start or a named curve nonlinear.",
+        "--coords spatial, --components a mixture, and --start or a named curve nonlinear.",
     ),
     click.option("--family", type=_FAMILIES, help="The errors; by default normal."),
     click.option("--nu", type=float, help="Fix nu, which sets the weight of the tails."),

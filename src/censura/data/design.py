@@ -1,5 +1,7 @@
 """The design matrix of a formula's predictors."""
 
+import re
+import warnings
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -26,7 +28,7 @@ from censura.data.terms.uncertain import (
     refuse_reuse,
     uncertain_term,
 )
-from censura.errors import InputError
+from censura.errors import DataWarning, InputError
 
 __all__ = [
     "Design",
@@ -238,8 +240,14 @@ def _build(fixed: _Fixed, frame: pd.DataFrame) -> Design:
 def _refuse_idle_factors(levels: dict[str, pd.Index | None], coding: Coding) -> None:
     """Formulaic gives a factor of one level no column, so that it would vanish unnoticed."""
     for name, found in levels.items():
-        if found is not None and len(found) == 1 and not any(name in term for term in coding.names):
-            raise InputError(
-                f"Column {name!r} (predictor) has the one level {listing(found)}, so it is "
-                "constant and collinear with the intercept. Remove it from the formula."
-            )
+        if found is None or len(found) > 1:
+            continue
+        text = (
+            f"Column {name!r} (predictor) has the one level {listing(found)}, so it is "
+            "constant and collinear with the intercept. Remove it from the formula."
+        )
+        if not any(name in term for term in coding.names):
+            raise InputError(text)
+        # Where its name lies within another's, as "g" in "age", released programs may rely on it.
+        if not any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", term) for term in coding.names):
+            warnings.warn(text, DataWarning, stacklevel=2)

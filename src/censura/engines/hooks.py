@@ -58,6 +58,10 @@ class SparseHooks:
         """
         return None
 
+    def unmeasured_error(self, values: Values) -> str | None:
+        """A warning's text, if a rule is too coarse here and no error estimate sees that."""
+        return None
+
     def posterior_approximation(
         self, frozen: Likelihood, draws: list[Values]
     ) -> tuple[str, list[float]] | None:

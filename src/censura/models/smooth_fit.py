@@ -60,6 +60,7 @@ class SmoothResults(FitResults):
         return pd.DataFrame(table, pd.Index(part.names, name="smooth"))
 
     def summary(self, alpha: float = 0.05) -> Summary:
+        """The estimates with their intervals, the fit's facts and warnings, and any smooths."""
         summary = super().summary(alpha)
         if not self._has_smooths:
             return summary

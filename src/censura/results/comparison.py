@@ -34,6 +34,9 @@ def _same_mean(first: Engine, second: Engine) -> bool:
     one, other = (engine.parameters.members["beta"] for engine in (first, second))
     if sorted(one.labels) != sorted(other.labels):
         return False
+    curves = [getattr(engine.parts.mean, "expression", None) for engine in (first, second)]
+    if any(curves) and not (all(curves) and curves[0].same_as(curves[1])):  # type: ignore[union-attr]
+        return False
     designs = [engine.parts.mean.design for engine in (first, second)]  # type: ignore[attr-defined]
     products = [np.sort(design.T @ design, axis=None) for design in designs]
     return bool(np.allclose(products[0], products[1], 1e-9, 1e-9))

@@ -289,7 +289,8 @@ class Estimation:
             else:
                 concerns.append(ConvergenceWarning(f"{text} Try a higher max_iter, or {remedy}."))
         for name, edge in self._edges.items():
-            text = "Standard errors hold it there; for its own interval, use a profile."
+            remedy = "the posterior" if self.reml else "a profile"
+            text = f"Standard errors hold it there; for its own interval, use {remedy}."
             text = "Do not trust this fit." if _COLLAPSING in edge else text
             if self._space.members[name].has_penalty and not self.penalized:
                 text += " fit(penalized=True) keeps it off the edge."
@@ -308,6 +309,8 @@ class Estimation:
         if self.loglik_error > 0.05:
             text = f"The log-likelihood has an integration error of {self.loglik_error:.2g}."
             concerns.append(AccuracyWarning(f"{text} Trust only differences well above that."))
+        if coarse := self._engine.unmeasured_error(self._values):
+            concerns.append(AccuracyWarning(coarse))
         return concerns
 
     def _warn(self) -> None:

@@ -36,10 +36,10 @@ def plotting_positions(detects: np.ndarray, limits: np.ndarray) -> tuple[np.ndar
 
 def filled_in(detects: np.ndarray, limits: np.ndarray) -> np.ndarray:
     """The sorted detects, then stand-ins for the non-detects, from a line on normal scores."""
-    scores, unseen = map(ndtri, plotting_positions(detects, limits))
+    scores, censored_scores = map(ndtri, plotting_positions(detects, limits))
     centred = scores - scores.mean()
     slope = centred @ detects / (centred @ centred)
-    return np.append(detects, detects.mean() + slope * (unseen - scores.mean()))
+    return np.append(detects, detects.mean() + slope * (censored_scores - scores.mean()))
 
 
 def imputed_logs(logs: Censored) -> np.ndarray:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from censura import Censored, Mixed
+from censura import AccuracyWarning, Censored, Mixed
 from censura.engines.blocks import prediction
 from censura.engines.blocks.engine import BlockEngine
 from censura.engines.blocks.latent import latent_mixtures
@@ -219,3 +219,15 @@ def test_heavy_errors_about_an_uncertain_curve(spread):
 
     assert law.exceedance(np.full(1, 2.5)) == pytest.approx(chance(2.5), abs=1e-4)
     assert chance(law.quantile(0.9)[0]) == pytest.approx(0.1, abs=1e-4)
+
+
+def test_a_rule_that_cannot_resolve_the_error_says_so():
+    def heavy(spread):
+        engine, values = model("crossed", 0.5, size=2, spread=spread)
+        parts = replace(engine.parts, weights=np.full(48, 0.9))
+        return replace(engine, parts=parts).unmeasured_error(values)
+
+    assert heavy(2.0) is None and "cannot resolve" in heavy(200.0)
+    errors = Marginals(np.zeros(1), np.ones(1), None, 4.0)
+    with pytest.warns(AccuracyWarning, match="40 times as uncertain"):
+        PlusNormal(errors, np.ones(1), np.full(1, 40.0)).exceedance(np.zeros(1))

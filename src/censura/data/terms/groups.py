@@ -52,8 +52,8 @@ class Groups:
 
 def refuse_lookalikes(source: Source, fitted: pd.Index) -> None:
     """Refuse labels such as "3", which would pass for new groups where the fit has 3."""
-    unseen = source.values[fitted.get_indexer(source.values) < 0]
-    if len(alike := unseen[unseen.astype(str).isin(fitted.astype(str))]):
+    new = source.values[fitted.get_indexer(source.values) < 0]
+    if len(alike := new[new.astype(str).isin(fitted.astype(str))]):
         raise InputError(
             f"{source.title} has {listing(alike.unique())}, which matches a fitted subject only "
             f"as text. Convert the column to {fitted.dtype}."

@@ -34,7 +34,11 @@ def factor_levels(source: Source) -> pd.Index:
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values.cat.remove_unused_categories().cat.categories
     levels = pd.Categorical(values).categories
-    _refuse_near_twins(source, levels)
+    if twins := near_twins(levels):
+        source.refuse(
+            (values == twins[0]).to_numpy(dtype=bool),
+            f"{{value}} and {twins[1]!r} would be two levels that look the same. Spell them alike.",
+        )
     return levels
 
 
@@ -90,16 +94,13 @@ def refuse_missing(source: Source) -> None:
     source.refuse(_is_blank(source.values), "the value is missing. Fill it in, or drop the row.")
 
 
-def _refuse_near_twins(source: Source, levels: pd.Index) -> None:
-    """Levels that differ only in the spaces round them print alike, and are surely one."""
+def near_twins(levels: pd.Index) -> tuple[Any, Any] | None:
+    """Two levels that differ only in the spaces round them. They are surely one."""
     seen: dict[str, Any] = {}
     for level in levels.tolist():
-        twin = seen.setdefault(str(level).strip(), level)
-        if twin != level:
-            source.refuse(
-                (source.values == level).to_numpy(dtype=bool),
-                f"{{value}} and {twin!r} would be two levels that look the same. Spell them alike.",
-            )
+        if (twin := seen.setdefault(str(level).strip(), level)) != level:
+            return level, twin
+    return None
 
 
 def predictor_values(data: pd.DataFrame, name: str, levels: pd.Index | None) -> Any:

@@ -27,7 +27,7 @@ from censura.parts.model import Parts
 from censura.parts.parameters import Values
 from censura.parts.tape import Tensor
 
-_ROUGH_TOLERANCE, _DRAWING_TOLERANCE = 0.5, 0.2
+_COARSE_TOLERANCE, _DRAWING_TOLERANCE = 0.5, 0.2
 _REDRAWS = 100
 _NO_SKEW = (
     "A skew family would skew the random effects, which a curve's do not allow. Choose a symmetric "
@@ -100,7 +100,7 @@ class CurveEngine(Engine):
     def _plan(self, values: Values, tolerance: float | None, mixing_nodes: int) -> Plan:
         with np.errstate(all="ignore"):
             plan = planning.adapted(self.subjects, values, mixing_nodes, tolerance is None)
-            return planning.refined(plan, values, tolerance or _ROUGH_TOLERANCE, tolerance is None)
+            return planning.refined(plan, values, tolerance or _COARSE_TOLERANCE, tolerance is None)
 
     def _proposal(self, values: Values, mixing_nodes: int = 12) -> Plan:
         """Rules that are in the right places for drawing from."""

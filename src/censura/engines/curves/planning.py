@@ -32,7 +32,7 @@ def _matched(plan: Plan, values: Values, level: int) -> Plan:
     return replace(plan, shapes=shapes)
 
 
-def adapted(subjects: Subjects, values: Values, mixing_nodes: int, rough: bool) -> Plan:
+def adapted(subjects: Subjects, values: Values, mixing_nodes: int, coarse: bool) -> Plan:
     """The coarsest rules, in the right places."""
     anchor, found, missed = modes.search(*subjects.at(values))
     (count, dim), nothing = anchor.z.shape, np.zeros(1)
@@ -47,7 +47,7 @@ def adapted(subjects: Subjects, values: Values, mixing_nodes: int, rough: bool) 
     plan = Plan(
         subjects, anchor, found, missed, nu, mixing_nodes, shapes, levels, rules.ladder(dim)
     )
-    return _matched(_matched(plan, values, 1 - rough), values, 2 - rough)
+    return _matched(_matched(plan, values, 1 - coarse), values, 2 - coarse)
 
 
 def _power(copies: int, wanted: int) -> int:
@@ -55,17 +55,17 @@ def _power(copies: int, wanted: int) -> int:
     return int(np.clip(np.log2(NUMBERS_AT_ONCE / 2 / copies), 8, wanted))
 
 
-def refined(plan: Plan, values: Values, tolerance: float, rough: bool) -> Plan:
+def refined(plan: Plan, values: Values, tolerance: float, coarse: bool) -> Plan:
     """Raise each rule until the next changes its subject's term by under its part of this.
 
-    Where the ladder ends first, importance sampling takes over, unless the plan is to be `rough`.
+    Where the ladder ends first, importance sampling takes over, unless the plan is to be `coarse`.
     """
     placed, dim = plan.place(values, False), plan.shapes.shape[2]
     allowed = tolerance / (4 if rules.is_sampled(dim) else _SHARING)
     levels = np.zeros_like(plan.levels)
     totals = placed.integrate(levels, plan.ladder)[0]
     pending, before = np.ones(levels.shape, dtype=bool), np.zeros(levels.shape)
-    for _ in range(len(rules.rungs(dim)) - 3 - rough):
+    for _ in range(len(rules.rungs(dim)) - 3 - coarse):
         finer = placed.integrate(np.where(pending, levels + 1, -1), plan.ladder)[0]
         finer = np.where(pending, finer, totals)
         whole = log_sum(finer)[:, None]
@@ -81,7 +81,7 @@ def refined(plan: Plan, values: Values, tolerance: float, rough: bool) -> Plan:
         replace(plan, levels=levels),
         np.maximum(doubt * pending, shares * plan.missed[:, None]),
     )
-    if rough or not len(hard := np.flatnonzero(doubt > max(allowed, _SAMPLING_ERROR))):
+    if coarse or not len(hard := np.flatnonzero(doubt > max(allowed, _SAMPLING_ERROR))):
         return plan
     return with_proposals(plan, placed, hard, _power(len(hard), 11 if tolerance < 0.02 else 10))
 

@@ -12,7 +12,7 @@ from censura.engines.fields.patches import PatchCorrection
 from censura.engines.sparse.annealing import correct
 from censura.engines.sparse.approximation import Approximation
 from censura.engines.sparse.components import Component
-from censura.engines.sparse.propagation import ROUGH, Propagation
+from censura.engines.sparse.propagation import COARSE, Propagation
 from censura.engines.sparse.sites import Sites
 from censura.engines.sparse.system import LatentSystem
 from censura.kernels.arrays import Floats
@@ -88,7 +88,7 @@ class Accuracy:
 
     def patch_gap(self, values: Values) -> float:
         """EP's gap, quickly. Calls share the latest plan, so their differences are precise."""
-        found = self.model.approximate(values, ROUGH)
+        found = self.model.approximate(values, COARSE)
         self._planned = self._planned or self._patches(found, values)
         return self._planned.value(found, quick=True) if self._planned else 0.0
 
@@ -131,7 +131,7 @@ class Accuracy:
         gaps: dict[str, list[float]] = {}
         patches = None
         for values in points:
-            found = self.model.approximate(values, ROUGH)
+            found = self.model.approximate(values, COARSE)
             if finer:
                 gaps.setdefault(NEIGHBORS, []).append(self._finer_gap(finer, found, values))
             if len(found.sites.inexact):

@@ -10,7 +10,7 @@ from scipy import special
 from scipy.spatial import KDTree
 
 from censura.data.censored import Censored
-from censura.engines.fields.starts import censored_regression, rough_values
+from censura.engines.fields.starts import censored_regression, grid_search
 from censura.engines.marginals import normal_log_mass
 from censura.engines.predictive import NormalMixture, Piecewise
 from censura.engines.protocol import Engine
@@ -62,15 +62,15 @@ class FieldEngine(Engine):
         return censored_regression(mean, cells, self.baseline)
 
     @cached_property
-    def rough(self) -> tuple[Values, float]:
+    def initial_ranges(self) -> tuple[Values, float]:
         """Rough ranges, and the nugget's share of the variance."""
         seen, fit = ~self.response.is_missing[:, 0], self._regression[0]
         scores, start = fit.residuals[seen, 0] / fit.unit[0], self.field.starts(fit, 1.0)[0]
         detected = self.response.is_observed[seen, 0]
-        return rough_values(self.field, self.field.sites[seen], scores, detected, start)
+        return grid_search(self.field, self.field.sites[seen], scores, detected, start)
 
     def starts(self, found: list[Values]) -> list[Values]:
-        field, (ranges, share), (fit, variance) = self.field, self.rough, self._regression
+        field, (ranges, share), (fit, variance) = self.field, self.initial_ranges, self._regression
         own = ranges | fit.start | self.parts.errors.scale_start(self.baseline, share)
         own["sigma2"] = variance - share * min(variance, self.baseline.unit[0] ** 2)
         starts = [start | own for start in self.parts.starts(self.baseline)]

@@ -77,7 +77,7 @@ class SparseField(FieldEngine, SparseEngine):
 
     def neighbor_field(self, neighbors: int) -> NeighborField:
         """The order must not move with the parameters, so it takes a rough ratio of the ranges."""
-        ranges = self.rough[0] if self.field.geometry.timed else {"phi": 1.0}
+        ranges = self.initial_ranges[0] if self.field.geometry.timed else {"phi": 1.0}
         metric = ranges | {"elongation": np.zeros(2)}
         return NeighborField(self.field, metric, neighbors, self.parts.n_columns)
 

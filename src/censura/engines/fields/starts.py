@@ -47,7 +47,7 @@ def _score(correlations: Floats, scores: Floats, share: float) -> float:
     return float(np.sum(np.log(first[:, 0]) - (first * scores).sum(axis=1) ** 2 / first[:, 0]))
 
 
-def rough_values(
+def grid_search(
     field: Field, sites: Floats, scores: Floats, detected: Mask, start: Values
 ) -> tuple[Values, float]:
     """The best of a grid of ranges and nugget's shares, for `scores` of unit variance."""

@@ -142,9 +142,9 @@ class Conditional:
         mean = with_path[0].T - (slopes @ path[:, 1:, :1])[..., 0]
         cross = slopes @ with_path[1:].transpose(2, 0, 1)
         second += slopes @ path[:, 1:, 1:] @ slopes.swapaxes(1, 2) - cross - cross.swapaxes(1, 2)
-        unseen = factor * ~seen[:, None]
+        unobserved = factor * ~seen[:, None]
         variance = np.einsum(
-            "rij,rjk,rik->ri", unseen, second - mean[..., None] * mean[:, None], unseen
+            "rij,rjk,rik->ri", unobserved, second - mean[..., None] * mean[:, None], unobserved
         )
         mean = np.transpose(self.model.location) + (factor @ mean[..., None])[..., 0]
         sd = np.sqrt(np.maximum(variance, 0))

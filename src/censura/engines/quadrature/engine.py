@@ -57,9 +57,9 @@ class QuadratureEngine(Engine):
         """Few dimensions can afford far more digits than are asked for, which smooths the climb."""
         nesting = self.rows.nesting
         dimension = min(nesting.n_axes - 1 + self.family.heavy, len(_DIGITS_BY_DIMENSION))
-        rough = tolerance is None or tolerance >= SAMPLING_TOLERANCE
+        coarse = tolerance is None or tolerance >= SAMPLING_TOLERANCE
         needed = math.log(len(nesting.root_of_leaf) / (tolerance or SAMPLING_TOLERANCE))
-        usual = _DIGITS_BY_DIMENSION[dimension - 1] - _SPARED_DIGITS * rough
+        usual = _DIGITS_BY_DIMENSION[dimension - 1] - _SPARED_DIGITS * coarse
         return QuadratureTerms(self.rows, max(usual, needed, 8.0))
 
     def guess_covariance(self, free: Floats) -> Floats:

@@ -31,12 +31,12 @@ def refusal(parts: Parts, cells: Censored) -> str | None:
     groups = sorted((term.group for term in terms), key=np.max)
     if not all(map(nests, groups[1:], groups)):
         return "the groups are crossed"
-    unseen = cells.is_censored
+    bounded = cells.is_censored
     if parts.truncation is not None:
-        unseen = unseen | ~parts.truncation.is_missing
-    if unseen.sum(axis=1).max() > 1:
+        bounded = bounded | ~parts.truncation.is_missing
+    if bounded.sum(axis=1).max() > 1:
         return "some row has more than one censored or truncated value"
-    most = MOST_CENSORED_DIMENSIONS if unseen.any() or parts.family.skew else MOST_DIMENSIONS
+    most = MOST_CENSORED_DIMENSIONS if bounded.any() or parts.family.skew else MOST_DIMENSIONS
     if _dimension(parts) > most:
         mixing = " and a mixing variable" * parts.family.heavy
         effects = _dimension(parts) - parts.family.heavy

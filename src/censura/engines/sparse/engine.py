@@ -18,8 +18,8 @@ from censura.engines.sparse.annealing import WORK, correct, exact_draws
 from censura.engines.sparse.components import covariance_root
 from censura.engines.sparse.likelihood import CORRECTION_TOLERANCE, SparseTerms, refuse_em
 from censura.engines.sparse.model import LatentModel
-from censura.engines.sparse.normal_rule import FEWEST_NODES, normal_rule
-from censura.engines.sparse.propagation import FINE, ROUGH
+from censura.engines.sparse.normal_rule import FEWEST_NODES, normal_rule, shortfall
+from censura.engines.sparse.propagation import COARSE, FINE
 from censura.engines.sparse.sites import NormalSites
 from censura.engines.terms import Likelihood
 from censura.kernels.arrays import Floats, Integers
@@ -61,8 +61,8 @@ class SparseEngine(LatentModel):
         return not plain or bool(self.response.is_censored.any())
 
     def plan(self, values: Values, tolerance: float | None = None) -> SparseTerms:
-        rough = tolerance is None or tolerance >= SAMPLING_TOLERANCE
-        return SparseTerms(self.location, self.sites, self.propagation, ROUGH if rough else FINE)
+        coarse = tolerance is None or tolerance >= SAMPLING_TOLERANCE
+        return SparseTerms(self.location, self.sites, self.propagation, COARSE if coarse else FINE)
 
     @cached_property
     def block_of_row(self) -> Integers:
@@ -89,6 +89,13 @@ class SparseEngine(LatentModel):
 
     def complete_likelihood(self, values: Values, count: int, rng: np.random.Generator) -> NoReturn:
         refuse_em()
+
+    def unmeasured_error(self, values: Values) -> str | None:
+        if isinstance(self.sites(values), NormalSites):
+            return None
+        found = self.approximate(values)
+        cells = found.sites.inexact
+        return shortfall(found.cavity_variance[cells], found.sites.variances[cells])
 
     # What was not seen.
 

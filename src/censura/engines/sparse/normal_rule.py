@@ -23,3 +23,14 @@ def normal_rule(variance: Floats, error_variance: Floats) -> tuple[Floats, Float
     nodes = np.linspace(-reach, reach, FEWEST_NODES * int(np.ceil(count / FEWEST_NODES)))
     weights = np.exp(-0.5 * nodes**2)
     return nodes, weights / weights.sum()
+
+
+def shortfall(variance: Floats, error_variance: Floats) -> str | None:
+    """A warning's text, if even the largest rule is too coarse for these rows."""
+    ratio = np.sqrt(np.max(variance / error_variance, initial=0.0))
+    if not ratio > _STEP * _MOST_NODES / (2 * _HERMITE_NODES[-1]):
+        return None
+    return (
+        f"A row's effects are {ratio:.0f} times as uncertain as its error is wide, which the rule "
+        "over them cannot resolve. The results may be off by more than their stated error."
+    )

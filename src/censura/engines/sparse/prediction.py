@@ -1,5 +1,6 @@
 """The laws of new rows: their errors' law, moved by effects that the data partly reveal."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,8 +14,9 @@ from censura.engines.marginals import Marginals, cell_laws
 from censura.engines.predictive import Piecewise, Predictive, RowMixtures
 from censura.engines.sparse.approximation import Approximation
 from censura.engines.sparse.components import of_effects
-from censura.engines.sparse.normal_rule import normal_rule
+from censura.engines.sparse.normal_rule import normal_rule, shortfall
 from censura.engines.truncation import truncate
+from censura.errors import AccuracyWarning
 from censura.kernels.arrays import Floats, Integers
 from censura.parts.effects import GroupEffects
 from censura.parts.model import Parts
@@ -30,7 +32,7 @@ def marginal_sds(parts: Parts, values: Values) -> Floats:
 
 def _effect_moments(found: Approximation, new: Parts, values: Values) -> tuple[Floats, Floats]:
     """Of the sum of the effects in each response cell. A new group's are as the prior has them."""
-    columns, loadings, unseen = [], [], 0.0
+    columns, loadings, of_new_groups = [], [], 0.0
     terms = zip(
         new.effects, of_effects(new, new.n_responses), found.prior.system.starts, strict=False
     )
@@ -38,13 +40,13 @@ def _effect_moments(found: Approximation, new: Parts, values: Values) -> tuple[F
         own = component.loadings(values)
         if isinstance(part, GroupEffects):
             strangers = np.repeat(part.group < 0, new.n_responses)
-            unseen += strangers * (own**2).sum(axis=1)
+            of_new_groups += strangers * (own**2).sum(axis=1)
             own = own * ~strangers[:, None]
         columns.append(component.columns + start)
         loadings.append(own)
     places, weights = np.hstack(columns), np.hstack(loadings)
     mean = np.einsum("ij,ij->i", weights, found.latent[places])
-    return mean, found.factor.variances(places, weights) + unseen
+    return mean, found.factor.variances(places, weights) + of_new_groups
 
 
 def _with_effects(law: Predictive, mean: Floats, variance: Floats, normal: bool) -> Predictive:
@@ -93,6 +95,8 @@ class PlusNormal:
 
     @cached_property
     def _rule(self) -> tuple[Floats, Floats]:
+        if text := shortfall(self.spread**2, self.law.variance):
+            warnings.warn(text, AccuracyWarning, stacklevel=2)
         return normal_rule(self.spread**2, self.law.variance)
 
     def mean(self) -> Floats:

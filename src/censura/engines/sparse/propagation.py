@@ -12,7 +12,7 @@ from censura.parts import tape
 from censura.parts.parameters import Values
 from censura.parts.tape import Tensor, plain
 
-ROUGH, FINE = 1e-5, 1e-10
+COARSE, FINE = 1e-5, 1e-10
 """Root mean square changes of the sites at which to stop: for a search, and for curvatures."""
 _SWEEPS = 300
 _MEMORY = 8

@@ -109,7 +109,7 @@ class Inputs:
             )
         self.terms = design.names + (self.smooths.names if self.smooths else ())
         self._matrix, self._curves = self._with_smooths(design.matrix, None)
-        _refuse_unseen_terms(responses, design)
+        _refuse_undetermined_terms(responses, design)
         warn_separated_levels(responses, design, frame)
         self.cells = (
             _joined(responses, design.uncertain.responses) if design.uncertain else responses
@@ -257,7 +257,7 @@ def _joined(responses: Responses, predictors: Responses) -> Responses:
     )
 
 
-def _refuse_unseen_terms(responses: Responses, design: Design) -> None:
+def _refuse_undetermined_terms(responses: Responses, design: Design) -> None:
     """A design of full rank can lose it on the rows where a response is present."""
     missing = responses.values.is_missing
     for position in np.flatnonzero(missing.any(axis=0)):

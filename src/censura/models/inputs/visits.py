@@ -1,5 +1,6 @@
 """Read the subjects and times of longitudinal data, and choose the errors' correlation."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 from censura.data.cells import quoted
 from censura.data.columns import column_source, row_name
 from censura.data.terms.groups import Groups
-from censura.errors import InputError
+from censura.data.terms.predictors import near_twins
+from censura.errors import DataWarning, InputError
 from censura.kernels.arrays import Floats, Integers
 from censura.likelihood.driver import require_count
 from censura.models.inputs.clock import Clock, successive
@@ -32,6 +34,14 @@ def subject_column(frame: pd.DataFrame, name: str) -> pd.Series:
 def read_subjects(frame: pd.DataFrame, name: str) -> tuple[Integers, pd.Index]:
     """Each row's subject as a number, and the subjects' labels."""
     codes, labels = pd.factorize(subject_column(frame, name), sort=True)
+    if twins := near_twins(labels):
+        row = row_name(frame, int(np.argmax(codes == labels.get_loc(twins[0]))))
+        warnings.warn(
+            f"Column {name!r} (groups), {row}: {twins[0]!r} and {twins[1]!r} look the same, but "
+            "count as two subjects. If they are one, spell them alike.",
+            DataWarning,
+            stacklevel=2,
+        )
     return codes.astype(np.int64), pd.Index(labels, name=name)
 
 

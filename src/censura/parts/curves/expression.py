@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -77,6 +77,10 @@ class Expression:
     columns: tuple[str, ...]
     numbers: Floats
     steps: Integers
+
+    def same_as(self, other: "Expression") -> bool:
+        pairs = zip(astuple(self), astuple(other), strict=True)
+        return all(np.array_equal(*pair) for pair in pairs)
 
     @classmethod
     def of(cls, tree: Tree, parameters: Sequence[str]) -> "Expression":

@@ -44,20 +44,27 @@ def convergence(fit: FitResults, ax: Any = None, params: Names = None) -> Axes:
 
 
 def profile(fit: FitResults, ax: Any = None, params: Names = None, alpha: float = 0.05) -> Axes:
-    """Profile log-likelihoods, with the parabolas that the standard errors assume."""
+    """Profile log-likelihoods, with the curves that the Wald intervals assume."""
     names = _chosen(fit, params, 6)
     axes, cut = panels(len(names), ax, size=_SMALL), -(critical_value(alpha) ** 2) / 2
+    depths = np.linspace(0, np.sqrt(-4 * cut), 60)
+    with np.errstate(all="ignore"):
+        wald_limits = np.array([fit._wald_limits(depth) for depth in depths])
     for ax, name in zip(axes, names, strict=True):
         drop = fit.profile(name, alpha / 5) - fit.loglik
         ax.plot(drop, color=style.DETECTED, marker=".", markersize=4, label="profile")
-        grid = (np.geomspace if name == "nu" else np.linspace)(drop.index[0], drop.index[-1], 200)
-        parabola = -0.5 * ((grid - fit.params[name]) / fit.bse[name]) ** 2
-        ax.plot(grid, parabola, color=style.GUIDE, linewidth=0.8, linestyle=":", label="Wald")
-        ax.axhline(cut, color=style.CENSORED, linewidth=0.8, label=f"{1 - alpha:.0%} interval")
-        ax.set(
-            ylim=(2 * cut, 0.2),
-            xscale="log" if grid[-1] > 20 * grid[0] and name == "nu" else "linear",
+        wald = wald_limits[:, fit._position(name)].T
+        ax.plot(
+            np.append(wald[0, ::-1], wald[1]),
+            -0.5 * np.append(depths[::-1], depths) ** 2,
+            color=style.GUIDE,
+            linewidth=0.8,
+            linestyle=":",
+            label="Wald",
         )
+        wide = name == "nu" and drop.index[-1] > 20 * drop.index[0]
+        ax.axhline(cut, color=style.CENSORED, linewidth=0.8, label=f"{1 - alpha:.0%} interval")
+        ax.set(xscale="log" if wide else "linear", xlim=drop.index[[0, -1]], ylim=(2 * cut, 0.2))
         finish(ax, name, "", "log-likelihood less its top", legend=ax is axes[0])
     return axes[0]
 
@@ -81,6 +88,10 @@ def posterior(
         shown = np.clip(estimate, low - room, high + room)
         marker = "o" if shown == estimate else ">" if estimate > shown else "<"
         ax.plot(shown, level, marker, color=style.DETECTED)
+        for end, limit in zip(ends, limits.loc[name], strict=True):
+            if abs(limit - end) > 0:
+                # The interval goes on beyond the panel.
+                ax.plot(end, level, ">" if limit > end else "<", color=style.DETECTED)
         ax.set_yticks([])
         ax.locator_params("x", nbins=5)
         ax.spines["left"].set_visible(False)

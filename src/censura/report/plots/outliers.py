@@ -38,7 +38,13 @@ def _by_position(ax: Axes, heights: pd.Series, named: Mask, censored: Mask | Non
         if (chosen := chosen & kept).any():
             label = label if censored.any() else "_"
             ax.scatter(x[chosen], y[chosen], 14, label=label, zorder=3, **marks)  # type: ignore[arg-type]
+    labelled: list[int] = []
     for place in x[named][np.argsort(-y[named])][:_MOST_NAMED]:
+        # A label that would cover a higher point's is left out.
+        near = np.abs(y[labelled] - y[place]) < 0.05 * np.nanmax(y)
+        if (near & (np.abs(x[labelled] - place) < 0.3 * len(y))).any():
+            continue
+        labelled.append(place)
         text = style.plain(heights.index[place]).removesuffix(" 00:00:00")
         left = place > 0.75 * len(y)
         where: dict[str, Any] = {"textcoords": "offset points", "ha": "right" if left else "left"}
