@@ -11,6 +11,7 @@ import frequentist
 import overview
 import penalty
 import ranks
+import skew_scale
 import summaries
 from overview import RESULTS
 
@@ -20,7 +21,7 @@ PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 STUDIES = {name: partial(frequentist.study, name) for name in frequentist.DESIGNS}
 STUDIES |= {f"ranks-{name}": partial(ranks.study, name) for name in ranks.INSTANCES}
 STUDIES |= {"answers": answers.study}
-for module in (summaries, penalty, fields):
+for module in (summaries, penalty, fields, skew_scale):
     STUDIES |= {name: partial(module.study, name) for name in module.STUDIES}
 
 

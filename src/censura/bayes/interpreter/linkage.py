@@ -42,13 +42,12 @@ def as_c_function(program: Program, start: Start, cores: int) -> Any:
     """This spares each gradient some 15 microseconds, and the chains their turns at the GIL."""
     kind, size = compile_pymc.CompiledPyMCModel, len(program.input.places)
     spaces = np.repeat(program.work[None], cores, axis=0)
-    arrays = {"code": program.code, "index": program.index, "spaces": spaces}
     given = {
         **dict(zip(("compiled_logp_func", "compiled_expand_func"), callbacks(), strict=True)),
         "initial_point_func": start,
-        "user_data": describe(**arrays),
+        "user_data": describe(program.code, program.index, spaces),
         # This keeps alive the arrays whose addresses are in `user_data`.
-        "shared_data": arrays,
+        "shared_data": {"code": program.code, "index": program.index, "spaces": spaces},
         "shape_info": (["point"], [slice(size)], [(size,)]),
         "n_expanded": size,
         "_n_dim": size,
