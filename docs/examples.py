@@ -95,7 +95,10 @@ def photograph(report, figure):
     if not (browser := shutil.which("chromium")):
         print(f"{figure.name}: kept as it is, for want of chromium")
         return
-    options = "--headless --no-sandbox --disable-gpu --disable-background-networking"
+    options = "--headless --disable-gpu --disable-background-networking"
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        # Chromium will not start as root within its sandbox.
+        options += " --no-sandbox"
     picture = ["--hide-scrollbars", "--window-size=1150,770", f"--screenshot={figure}"]
     command = [browser, *options.split(), *picture, report.as_uri()]
     subprocess.run(command, check=True, capture_output=True, timeout=120)

@@ -19,7 +19,7 @@ def trial(size, rng):
         fit = designs.regression(rng, size)("skew_t").fit(progress=False)
     row = {"estimate": fit.params[NAME], "se": fit.bse[NAME]}
     for method in ("wald", "profile"):
-        # A profile is slow, and always covers a truth that is within one standard error.
+        # A profile is slow, so it is taken to cover a truth that is within one standard error.
         near = abs(row["estimate"] - TRUTH) < row["se"]
         lower, upper = fit.conf_int(method="wald" if near else method, params=NAME).iloc[0]
         row[method] = float(lower <= TRUTH <= upper)
