@@ -97,7 +97,8 @@ def test_an_added_variable_sees_the_posterior():
 def test_pymcs_own_predictives_and_prior_density(kind):
     model, idata = few_draws(kind)
     graph, observed = model.to_pymc(), idata.observed_data["y"].to_numpy()
-    drawn = pm.sample_posterior_predictive(idata, graph, random_seed=0, **QUIET)
+    # A field's replicates rise and fall as a whole, so their censored share needs many.
+    drawn = pm.sample_posterior_predictive(few_draws(kind, 150)[1], graph, random_seed=0, **QUIET)
     drawn = drawn.posterior_predictive["y"].to_numpy().reshape(-1, *observed.shape)
     limits = np.nanmin(observed, axis=0)
     assert (np.isnan(drawn) == np.isnan(observed)).all()

@@ -17,6 +17,7 @@ from censura.kernels.arrays import Floats, Mask
 
 _SIZES = {"draws": 48, "tune": 100, "chains": 1}
 _OPTIONS = Options("nutpie", {"target_accept": 0.8}, {})
+_ATTEMPTS, _STUCK = 3, 0.25
 _CHECKED_DRAWS = 24
 _SPREAD = 0.05
 """The most by which the log-likelihood's error should vary between draws."""
@@ -32,7 +33,11 @@ def piloted_graph(recipe: Recipe, rng: np.random.Generator) -> Graph:
     if graph.density is None:
         graph.plan(engine.sampling_likelihood(graph.observations.centre, SEARCH_TOLERANCE))
         return graph
-    pilot = run_nuts(graph, _SIZES, int(rng.integers(1 << 31)), _OPTIONS)
+    for _ in range(_ATTEMPTS):
+        pilot = run_nuts(graph, _SIZES, int(rng.integers(1 << 31)), _OPTIONS)
+        # So short a chain can stick in a tail, and would then plan for that tail.
+        if pilot["sample_stats"]["diverging"].mean() < _STUCK:
+            break
     frozen = refined(engine, graph.frozen, Draws(engine.parameters, pilot["posterior"]))
     if frozen is not graph.frozen:
         graph.plan(frozen)
