@@ -1,6 +1,7 @@
 """The posterior of a sparse field, the new parameters' graphs, and the command line's flags."""
 
 import json
+from itertools import product
 
 import numpy as np
 import pytest
@@ -30,6 +31,20 @@ def test_the_emulator_follows_a_skewed_likelihood_and_its_gradient():
     assert np.quantile(misses, 0.9) < 0.05 and emulator.error < 0.05
     slopes = [(found(points[0] + h)[0] - found(points[0] - h)[0]) / 2e-3 for h in 1e-3 * np.eye(2)]
     assert found(points[0])[1] == pytest.approx(slopes, abs=1e-2)
+
+
+def test_the_emulator_has_no_mode_of_its_own_along_a_fields_ridge():
+    model = spatial(field_frame(500, 0.2), neighbors=15)
+    engine, fit = model._engine, model.fit()
+    emulator = engine.sampling_likelihood(fit._values, 0.05).terms
+    found = objective(engine.parameters, lambda x: emulator.total(x, None))
+    for intercept, sigma2, phi in product((-2.1, 3.2), (4.0, 9.0), (1.5, 3.0, 6.0)):
+        named = {"beta": [intercept, 0.5], "sigma2": sigma2, "phi": phi, "tau2": 0.28}
+        values = engine.parameters.values({name: np.array(x) for name, x in named.items()})
+        assert emulator.pointwise(values)[0] < model.loglik(named) + 3
+    free = engine.parameters.unconstrain(values) - 0.4
+    slopes = [(found(free + h)[0] - found(free - h)[0]) / 2e-3 for h in 1e-3 * np.eye(5)]
+    assert found(free)[1] == pytest.approx(slopes, rel=1e-2, abs=1e-2)
 
 
 def test_a_likelihood_that_the_emulator_misses_is_sampled_in_full():

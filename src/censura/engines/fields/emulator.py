@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, optimize
+from scipy.linalg.blas import dtrsv
 
 from censura.engines.sparse.likelihood import refuse_em
 from censura.engines.terms import Terms, Weights
@@ -21,7 +22,9 @@ from censura.parts.tape import Tensor
 _GOAL, _TOLERABLE = 0.05, 0.3
 """Of its error at nine in ten new points, which are more widely spread than a posterior."""
 _PRIOR_SD, _TEMPERATURE = 1.5, 1.5
-_NEWTON_STEPS = 6
+_HALF_TRUSTED = 8.0
+"""The variance of its error at which half of the process is kept."""
+_NEWTON_STEPS, _AUDITS, _DEEP = 6, 6, 8.0
 _LENGTHS = (2.0, 4.0, 8.0, 14.0)
 _MOST_EQUATIONS, _PARTICLES, _MOVES = 3000, 128, 60
 
@@ -39,9 +42,10 @@ class _Process:
             heights.size
         )
         scaled = heights * np.append(1.0, np.full(dim, length))
-        self.weights = linalg.cho_solve(linalg.cho_factor(matrix), scaled.ravel()).reshape(
-            count, -1
-        )
+        self.factor = linalg.cholesky(matrix, lower=True)
+        weights = linalg.cho_solve((self.factor, True), scaled.ravel())
+        self.weights = weights.reshape(count, -1)
+        self.amplitude = weights @ scaled.ravel() / scaled.size
 
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
         steps = points[:, None] / self.length - self.points
@@ -49,6 +53,17 @@ class _Process:
         terms = kernel * (self.weights[:, 0] + np.einsum("ijk,jk->ij", steps, self.weights[:, 1:]))
         slopes = kernel @ self.weights[:, 1:] - np.einsum("ij,ijk->ik", terms, steps)
         return terms.sum(axis=1), slopes / self.length
+
+    def variance(self, point: Floats) -> tuple[float, Floats]:
+        """Of its error at one point, and the gradient of that."""
+        steps = point / self.length - self.points
+        kernel = np.exp(-0.5 * np.einsum("jk,jk->j", steps, steps))
+        covariances = kernel[:, None] * np.insert(steps, 0, 1.0, axis=1)
+        whitened = dtrsv(self.factor, covariances.ravel(), lower=True)
+        weights = dtrsv(self.factor, whitened, lower=True, trans=1).reshape(covariances.shape)
+        slope = kernel @ weights[:, 1:] - (weights * covariances).sum(axis=1) @ steps
+        unexplained = 1 - whitened @ whitened
+        return self.amplitude * unexplained, -2 * self.amplitude * slope / self.length
 
 
 @dataclass(eq=False)
@@ -90,9 +105,12 @@ class Emulator(Terms):
     def expect(self, values: Values, weights: Weights) -> NoReturn:
         refuse_em()
 
-    def at(self, points: Floats) -> tuple[Floats, Floats]:
-        value, slope = self.process(points)
-        return self.peak + value - 0.5 * (points**2).sum(axis=1), slope - points
+    def at(self, point: Floats) -> tuple[Floats, Floats]:
+        """The process fades where it is unsure, or NUTS finds its bulges beyond the true values."""
+        (value, slope), (variance, rise) = self.process(point), self.process.variance(point[0])
+        trust = 1 / (1 + (variance / _HALF_TRUSTED) ** 2)
+        slope = trust * slope - value * 2 * variance * rise * (trust / _HALF_TRUSTED) ** 2
+        return self.peak + trust * value - 0.5 * (point**2).sum(), slope - point
 
     def total(self, values: Values, weights: Weights) -> Tensor:
         """The map back to the free vector is cheap, and is differenced."""
@@ -120,7 +138,8 @@ class Emulator(Terms):
         def height(points: Floats) -> Floats:
             prior = -0.5 * ((points @ self.root.T / _PRIOR_SD) ** 2).sum(axis=1)
             inside = np.linalg.norm(points, axis=1) < reach
-            return np.where(inside, self.at(points)[0] / _TEMPERATURE + prior, -np.inf)
+            loglik = self.process(points)[0] - 0.5 * (points**2).sum(axis=1)
+            return np.where(inside, loglik / _TEMPERATURE + prior, -np.inf)
 
         current = height(particles)
         for _ in range(_MOVES):
@@ -132,6 +151,21 @@ class Emulator(Terms):
                 np.where(moved, new, current),
             )
         return particles
+
+    def doubtful_modes(self, starts: Floats) -> Floats:
+        """Those uphill of `starts` that could hold a chain, and of which it is unsure."""
+
+        def depth(point: Floats) -> tuple[float, Floats]:
+            value, slope = self.at(point[None])
+            return self.peak - value[0], -slope[0]
+
+        modes: list[Floats] = []
+        for start in starts:
+            top = optimize.minimize(depth, start, jac=True, method="L-BFGS-B", tol=1e-4)
+            doubtful = top.fun < _DEEP and self.process.variance(top.x)[0] > _TOLERABLE**2
+            if doubtful and all(np.linalg.norm(top.x - mode) > 1 for mode in modes):
+                modes.append(top.x)
+        return np.array(modes)
 
 
 def emulate(
@@ -155,19 +189,23 @@ def emulate(
         peak, gradient = true(centre)
     points, heights = np.zeros((1, dim)), np.append(0.0, gradient @ root)[None]
     emulator = Emulator(space, centre, root, peak, _Process(points, heights, _LENGTHS[0]))
-    particles, batch = np.zeros((_PARTICLES, dim)), max(2 * dim, 16)
-    for _ in range(max(min(evaluations, _MOST_EQUATIONS // (dim + 1)) // batch, 2)):
-        reach = max(np.linalg.norm(points, axis=1).max() + 1.5, np.sqrt(dim) + 2)
-        particles = emulator.wander(particles, reach, rng)
-        # The farthest ones test the tails. A free vector past a turning point is folded back.
-        chosen = np.argsort(-np.linalg.norm(particles, axis=1))[:: _PARTICLES // batch or 1][:batch]
-        frees = [space.unconstrain(space.constrain(centre + root @ w)) for w in particles[chosen]]
+
+    def observed(places: Floats) -> tuple[Floats, Floats]:
+        """What the quadratic leaves there. A free vector past a turning point is folded back."""
+        frees = [space.unconstrain(space.constrain(centre + root @ w)) for w in places]
         new = (frees - centre) @ emulator.whitening.T
         found = np.array(
             [np.append(value - peak, slope @ root) for value, slope in map(true, frees)]
         )
         found += np.column_stack([0.5 * (new**2).sum(axis=1), new])
-        new, found = (each[np.isfinite(found).all(axis=1)] for each in (new, found))
+        finite = np.isfinite(found).all(axis=1)
+        return new[finite], found[finite]
+
+    particles, batch = np.zeros((_PARTICLES, dim)), max(2 * dim, 16)
+    for _ in range(max(min(evaluations, _MOST_EQUATIONS // (dim + 1)) // batch, 2)):
+        reach = max(np.linalg.norm(points, axis=1).max() + 1.5, np.sqrt(dim) + 2)
+        particles = emulator.wander(particles, reach, rng)
+        new, found = observed(_farthest_first(particles)[:: _PARTICLES // batch or 1][:batch])
         trials = {size: _Process(points, heights, size) for size in _LENGTHS}
         misses = {size: np.abs(each(new)[0] - found[:, 0]) for size, each in trials.items()}
         errors = {size: float(np.quantile(each, 0.9)) for size, each in misses.items()}
@@ -176,4 +214,15 @@ def emulate(
         emulator.process, emulator.error = _Process(points, heights, length), errors[length]
         if emulator.error < _GOAL and len(points) > batch + 1:
             break
+    for _ in range(_AUDITS):
+        if not len(modes := emulator.doubtful_modes(1.1 * _farthest_first(points)[:batch])):
+            break
+        new, found = observed(modes)
+        points, heights = np.vstack([points, new]), np.vstack([heights, found])
+        emulator.process = _Process(points, heights, length)
     return emulator
+
+
+def _farthest_first(points: Floats) -> Floats:
+    """They test the tails."""
+    return points[np.argsort(-np.linalg.norm(points, axis=1))]
