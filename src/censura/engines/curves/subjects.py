@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from censura.data.censored import Censored
+from censura.engines.roots import cholesky
 from censura.engines.runs import offsets, positions
 from censura.kernels.arrays import Floats, Integers
 from censura.kernels.curves import program
@@ -32,19 +33,7 @@ class Tensors(NamedTuple):
 
 def square_root(values: Values) -> Tensor:
     """The optimiser's own factor of D, which stays smooth where D is singular, or Cholesky's."""
-    if "D factor" in values:
-        return values["D factor"]
-    matrix = tape.plain(values["D"])
-    sds = np.sqrt(np.maximum(np.diag(matrix), 1e-200))
-    roots, vectors = np.linalg.eigh(matrix / sds / sds[:, None])
-    lower = sds[:, None] * np.linalg.cholesky((vectors * np.maximum(roots, 1e-12)) @ vectors.T)
-
-    def pullback(slopes: Floats) -> Floats:
-        inner, inverse = np.tril(lower.T @ slopes), np.linalg.inv(lower)
-        whole = inverse.T @ (inner - 0.5 * np.diag(np.diag(inner))) @ inverse
-        return 0.5 * (whole + whole.T)
-
-    return tape.record(lower, (values["D"], pullback))
+    return values["D factor"] if "D factor" in values else cholesky(values["D"])
 
 
 class Subjects:

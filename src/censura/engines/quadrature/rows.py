@@ -16,6 +16,7 @@ import pandas as pd
 from censura.data.censored import Censored
 from censura.engines.quadrature.integration import Census
 from censura.engines.quadrature.nesting import nest, outermost_first
+from censura.engines.roots import TINY, cholesky
 from censura.engines.runs import offsets, sums_by
 from censura.kernels.arrays import Floats, Integers
 from censura.kernels.effects import cells as kernel
@@ -29,7 +30,6 @@ from censura.parts.part import Cells, gather
 from censura.parts.tape import Tensor
 
 OBSERVED, CENSORED, MISSING = range(3)
-_JITTER, _TINY = 1e-12, 1e-290
 
 
 class Standardised(NamedTuple):
@@ -47,20 +47,11 @@ class Standardised(NamedTuple):
     """In a skew family z has the density 2 phi(z) Phi(selection @ path)."""
 
 
-def covariance_root(matrix: Tensor, order: Integers) -> Tensor:
-    """A factor that is lower triangular with its rows in this order. The matrix may be singular."""
+def _ordered_root(matrix: Tensor, order: Integers) -> Tensor:
+    """A factor that is lower triangular with its rows in this order."""
     if len(order) == 1:
-        return tape.sqrt(matrix * (1 + _JITTER) + _TINY)
-    ordered, size = tape.plain(matrix)[np.ix_(order, order)], len(order)
-    lower = np.linalg.cholesky(ordered + np.diag(_JITTER * np.diag(ordered) + _TINY))
-    back = np.argsort(order)
-
-    def pullback(g: Floats) -> Floats:
-        inverse, inner = np.linalg.inv(lower), np.tril(lower.T @ g[order])
-        inner = inverse.T @ (inner + inner.T - inner * np.eye(size)) @ inverse
-        return 0.5 * inner[np.ix_(back, back)]
-
-    return tape.record(lower[back], (matrix, pullback))
+        return tape.sqrt(matrix + TINY)
+    return cholesky(matrix[np.ix_(order, order)])[np.argsort(order)]
 
 
 def solve(matrix: Tensor, right: Tensor) -> Tensor:
@@ -175,7 +166,7 @@ class Rows:
         )
 
     def roots(self, scales: Iterable[Tensor]) -> list[Tensor]:
-        return list(map(covariance_root, scales, self.orders))
+        return list(map(_ordered_root, scales, self.orders))
 
     def location(self, values: Values) -> list[Tensor]:
         """By slot, less what centres skewed effects."""

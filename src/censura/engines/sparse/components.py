@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from censura.engines.roots import TINY, covariance_root
 from censura.kernels.arrays import Floats, Integers
 from censura.parts import tape
 from censura.parts.effects import GroupEffects
@@ -13,8 +14,6 @@ from censura.parts.parameters import Values
 from censura.parts.part import Cells, Formula
 from censura.parts.smooths import KEY, Smooths
 from censura.parts.tape import Tensor
-
-_TINY = 1e-80
 
 
 class Component(Protocol):
@@ -58,24 +57,6 @@ class Standard:
         return np.ones(self.size), 0.0
 
 
-def covariance_root(matrix: Tensor) -> Tensor:
-    """The lower-triangular R with ``R R' = matrix``, along the last axes, even if singular.
-
-    Its gradient is right for any function that depends on R through ``R R'`` alone.
-    """
-    numbers = tape.plain(matrix)
-    sds = np.sqrt(np.abs(np.diagonal(numbers, axis1=-2, axis2=-1)) + _TINY)[..., None]
-    roots, vectors = np.linalg.eigh(numbers / sds / sds.mT)
-    regular = vectors * np.maximum(roots, 1e-13)[..., None, :] @ vectors.mT
-    lower = np.linalg.cholesky(regular)
-
-    def pullback(gradient: Floats) -> Floats:
-        half = gradient @ np.linalg.inv(lower) / sds.mT
-        return (half + half.mT) / 4
-
-    return tape.record(sds * lower, (matrix, pullback))
-
-
 def of_groups(part: GroupEffects, cells: Cells) -> Standard:
     """A cell of a new group gets the columns of the first, to be dealt with by the caller."""
     width, design = len(part.names), part.loadings(cells)
@@ -86,7 +67,7 @@ def of_groups(part: GroupEffects, cells: Cells) -> Standard:
 
 def smooth_sds(part: Smooths, values: Values) -> Tensor:
     """The prior standard deviation of each weight."""
-    return tape.sqrt(values[KEY] + _TINY)[part.owners]
+    return tape.sqrt(values[KEY] + TINY)[part.owners]
 
 
 def of_smooths(part: Smooths, cells: Cells) -> Standard:

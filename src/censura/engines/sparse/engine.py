@@ -13,9 +13,9 @@ from censura.engines.blocks.engine import BlockEngine
 from censura.engines.marginals import Marginals
 from censura.engines.predictive import Predictive
 from censura.engines.protocol import SAMPLING_TOLERANCE
+from censura.engines.roots import covariance_root
 from censura.engines.sparse import graph, prediction, refusals
 from censura.engines.sparse.annealing import WORK, correct, exact_draws
-from censura.engines.sparse.components import covariance_root
 from censura.engines.sparse.likelihood import CORRECTION_TOLERANCE, SparseTerms, refuse_em
 from censura.engines.sparse.model import LatentModel
 from censura.engines.sparse.normal_rule import FEWEST_NODES, normal_rule, shortfall
