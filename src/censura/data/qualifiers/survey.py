@@ -211,8 +211,25 @@ class Survey(Inventory):
 
     def _is_worded_result(self, flag: Flag) -> bool:
         """Whether the declared words stand among measurements, and not among codes."""
+        if flag.column not in self.results:
+            return False
         unknown = flag.unknown_words()
-        return flag.column in self.results and len(unknown) > 1 and all(map(is_number, unknown))
+        return (len(unknown) > 1 and all(map(is_number, unknown))) or self._has_own_limit(flag)
+
+    def _has_own_limit(self, flag: Flag) -> bool:
+        """Whether a number in it was given a limit that no other column could be waiting for."""
+        for entry in self.vocabulary.within(flag.column).values():
+            if entry.limit is None or not is_number(entry.word) or names.is_flag(flag.column):
+                continue
+            limit, rows = self.columns.get(str(entry.limit), entry.limit), flag.codes()
+            others = (
+                pd.to_numeric(self.columns[name], errors="coerce").fillna(0)
+                for name in self.results
+                if name not in (flag.column, entry.limit)
+            )
+            if not any(((x == 0) | (x == limit))[rows == entry.meaning].all() for x in others):
+                return True
+        return False
 
     def _pair_twins(self, ignored: Collection[str]) -> None:
         """A column of numbers that repeats one of results, but for its non-detects."""
