@@ -42,7 +42,8 @@ def timed(key: str, options: dict, settings: dict) -> Row:
         fits.append(model.fit(**settings))
         fits[-1].bse  # noqa: B018
 
-    seconds = best_seconds(job, 4 if settings else 8)
+    # A fit of milliseconds needs many runs to outlast a slow spell of the machine.
+    seconds = best_seconds(job, 4 if settings else 40)
     # A fit with other options has no reference, so EM stands in for one.
     target = fits[-1].model.fit("em").loglik if options else entry["loglik"]
     gap = fits[-1].loglik - target

@@ -38,6 +38,5 @@ def _routine(library: str, name: str) -> Any:
     return intrinsic(lambda typing, arguments: (numba.int32(arguments), generate))
 
 
-gemm, symm, syrk = (_routine("blas", name) for name in ("dgemm", "dsymm", "dsyrk"))
-trmm, trsm = (_routine("blas", name) for name in ("dtrmm", "dtrsm"))
+gemm, symm, syrk, trsm = (_routine("blas", name) for name in ("dgemm", "dsymm", "dsyrk", "dtrsm"))
 potrf, potri = (_routine("lapack", name) for name in ("dpotrf", "dpotri"))

@@ -22,6 +22,12 @@ def _vary(*operands: Any) -> list[bool]:
     return [isinstance(operand, Slots) for operand in operands]
 
 
+def _shaped(operand: Any, shape: tuple[int, ...]) -> Any:
+    if isinstance(operand, Slots):
+        return Slots(operand.places.reshape(shape))
+    return np.reshape(operand, shape)
+
+
 class Program:
     """A function of a vector. Its operands are `Slots`, or arrays that are constant."""
 
@@ -77,11 +83,12 @@ class Program:
         return self.places(numbers.view(float))[inverse.ravel()].reshape(bits.shape)
 
     def dot(self, left: Any, right: Any) -> Slots:
+        rows, columns = (np.shape(x.places if isinstance(x, Slots) else x) for x in (left, right))
+        shape, outer = rows[:-1] + columns[1:], int(np.prod(columns[1:]))
+        if rows[-1] == 1:
+            products = self.apply(machine.MULTIPLY, _shaped(left, (-1, 1)), _shaped(right, (-1,)))
+            return _shaped(products, shape)
         first, second = self.places(left), self.places(right).T
-        shape, outer = first.shape[:-1] + second.shape[:-1], int(np.prod(second.shape[:-1]))
-        if first.shape[-1] == 1:
-            first, second = np.broadcast_arrays(first.reshape(-1, 1), second.ravel())
-            return self._emit(machine.MULTIPLY, shape, first, second, *_vary(left, right))
         rest = *_vary(left, right), first.shape[-1], outer
         return self._emit(machine.DOT, shape, first, second, *rest)
 

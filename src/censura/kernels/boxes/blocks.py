@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from censura.kernels.arrays import Floats, any_int
 from censura.kernels.boxes.cholesky import pull_back
 from censura.kernels.boxes.conditioning import condition, factor_block, shares_factor
@@ -20,7 +22,7 @@ from censura.kernels.boxes.standard_box import (
 )
 from censura.kernels.compilation import helper, inlined, kernel
 from censura.kernels.special.gamma import log_density_constant
-from censura.kernels.special.univariate import log_interval, standard_law
+from censura.kernels.special.univariate import Law, log_interval, standard_law
 
 BLOCK_STREAMS = 1 << 32
 """Block b under seed s takes its lattice shift from stream s * BLOCK_STREAMS + b."""
@@ -88,13 +90,25 @@ def _flush_scale_gradient(
     seen = plan.counts[block, OBSERVED] + plan.counts[block, CENSORED]
     pull_back(factor, d_factor, seen)
     for i in range(seen):
+        # Unsigned numbers spare Numba its tests for negative indices.
         row = plan.order[first + i]
-        for j in range(i + 1):
-            column = plan.order[first + j]
-            d_scale[corner + row * size + column] += d_factor[i, j]
-            if j < i:
-                d_scale[corner + column * size + row] += d_factor[i, j]
-            d_factor[i, j] = d_factor[j, i] = 0.0
+        for j in range(i):
+            column, slope = plan.order[np.uint64(first + j)], d_factor[i, j]
+            d_scale[np.uint64(corner + row * size + column)] += slope
+            d_scale[np.uint64(corner + column * size + row)] += slope
+            d_factor[i, j] = 0.0
+        d_scale[corner + row * size + row] += d_factor[i, i]
+        d_factor[i, i] = 0.0
+
+
+@helper
+def _constants(known: Floats, nu: float, observed: int) -> tuple[float, float, Law]:
+    """`log_density_constant` of so many observed cells, and the law of the rest, found once."""
+    row = known[observed]
+    if not row[0]:
+        row[0], row[1], row[2] = standard_law(nu + observed)
+        row[3], row[4] = log_density_constant(nu, float(observed))
+    return row[3], row[4], Law(row[0], row[1], row[2])
 
 
 @kernel
@@ -121,6 +135,7 @@ def evaluate_blocks(
     box = empty_box(plan.largest[1])
     mixed = not math.isinf(nu)
     law, constant, constant_nu = standard_law(nu), 0.0, 0.0
+    known = zeros(size + 1, any_int(5))
     previous, counted, valid, log_volume = -1, 0, False, 0.0
     for block in plan.sequence:
         observed, censored = plan.counts[block, OBSERVED], plan.counts[block, CENSORED]
@@ -140,8 +155,7 @@ def evaluate_blocks(
             for i in range(observed):
                 log_volume += math.log(factor[i, i])
         if observed != counted:
-            constant, constant_nu = log_density_constant(nu, float(observed))
-            law, counted = standard_law(nu + observed), observed
+            (constant, constant_nu, law), counted = _constants(known, nu, observed), observed
 
         distance, radius = condition(blocks, plan, loc, nu, block, factor, white, box)
         log_p, d_nu = 0.0, 0.0

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from censura.kernels.arrays import Floats
 from censura.kernels.boxes.cholesky import factorize
 from censura.kernels.boxes.layout import CENSORED, OBSERVED, Blocks, Plan
@@ -34,7 +36,7 @@ def factor_block(
     for i in range(count):
         row = blocks.scale_start[block] + size * plan.order[first + i]
         for j in range(i + 1):
-            factor[i, j] = scale[row + plan.order[first + j]]
+            factor[i, j] = scale[np.uint64(row + plan.order[np.uint64(first + j)])]
     return factorize(factor, count)
 
 
