@@ -44,7 +44,8 @@ def main(arguments):
         oldest = sys.executable if sys.version_info[:2] == (3, 11) else other
         if oldest:
             check(oldest, [f"{wheel}[test]", *floors()], lowest := Path(scratch, "floors"))
-            print(run(lowest / "env/bin/python", "-m", "pytest", "-q", *WITH_FLOORS, folder=ROOT))
+            tests = lowest / "env/bin/python", "-m", "pytest", "-q", *WITH_FLOORS
+            subprocess.run(tests, cwd=ROOT, check=True)
         else:
             print("No Python 3.11 was found, so the lowest versions were not tried.")
         pythons = [] if "--floors" in arguments else filter(None, (sys.executable, other))
