@@ -227,7 +227,8 @@ class Survey(Inventory):
                 for name in self.results
                 if name not in (flag.column, entry.limit)
             )
-            if not any(((x == 0) | (x == limit))[rows == entry.meaning].all() for x in others):
+            waiting = ((x == 0) | (x == limit) for x in others if np.isscalar(entry.limit))
+            if not any(each[rows == entry.meaning].all() for each in waiting):
                 return True
         return False
 

@@ -23,7 +23,7 @@ def factorize(matrix: Floats, size: int) -> bool:
             for k in range(j):
                 rest -= matrix[i, k] * matrix[j, k]
             if j < i:
-                matrix[i, j] = rest * (1.0 / matrix[j, j])
+                matrix[i, j] = rest / matrix[j, j]
             elif 0.0 < rest < math.inf:
                 matrix[i, i] = math.sqrt(rest)
             else:
