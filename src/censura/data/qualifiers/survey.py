@@ -221,14 +221,18 @@ class Survey(Inventory):
         for entry in self.vocabulary.within(flag.column).values():
             if entry.limit is None or not is_number(entry.word) or names.is_flag(flag.column):
                 continue
-            limit, rows = self.columns.get(str(entry.limit), entry.limit), flag.codes()
+            given = entry.limit if np.isscalar(entry.limit) else np.nan
+            limit = pd.to_numeric(self.columns.get(str(given), given), errors="coerce")
             others = (
                 pd.to_numeric(self.columns[name], errors="coerce").fillna(0)
                 for name in self.results
                 if name not in (flag.column, entry.limit)
             )
-            waiting = ((x == 0) | (x == limit) for x in others if np.isscalar(entry.limit))
-            if not any(each[rows == entry.meaning].all() for each in waiting):
+            # A waiting cell is blank or zero, or holds a stand-in at or beyond the limit.
+            waiting = (
+                (x == 0) | (x <= limit if entry.meaning == LEFT else x >= limit) for x in others
+            )
+            if not any(each[flag.codes() == entry.meaning].all() for each in waiting):
                 return True
         return False
 

@@ -36,8 +36,7 @@ def _pull_back_corner(factor: Floats, gradient: Floats, start: int, stop: int) -
     """Undo `factorize` step by step, on the square between two places of the diagonal."""
     for i in range(stop - 1, start - 1, -1):
         for j in range(i, start - 1, -1):
-            # The reciprocal need not wait for the last step, as a division would.
-            step = gradient[i, j] * (1.0 / factor[j, j])
+            step = gradient[i, j] / factor[j, j]
             gradient[i, j] = 0.5 * step
             if j < i:
                 gradient[j, j] -= step * factor[i, j]
